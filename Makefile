@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 CORE := $(wildcard runtime/edgecell_runtime/*/*.[ch])
+C_FILES := $(CORE) $(wildcard hil/edgecell_hil/firmware/*.[ch])
 
 .PHONY: demo test pages bench lint format install constraints
 
@@ -28,12 +29,14 @@ bench: install
 lint: install
 	"$(BIN)/ruff" check
 	"$(BIN)/ruff" format --check
+	@"$(BIN)/clang-format" --dry-run --Werror $(C_FILES)
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports"
 
 format: install
 	"$(BIN)/ruff" check --select I --fix
 	"$(BIN)/ruff" format
+	@"$(BIN)/clang-format" -i $(C_FILES)
 
 install: $(VENV)/.installed
 

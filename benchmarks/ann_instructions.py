@@ -13,12 +13,12 @@ from speed_ratios import target_text
 
 from edgecell.api import predict
 from edgecell_export import export, quantise
-from edgecell_export.compiler import cortex_m0_compiler, run_tool
-from edgecell_export.instructions import count_instructions
-from edgecell_runtime.ann import Ann
+from edgecell_export.verifying.compiler import cortex_m0_compiler, run_tool
+from edgecell_export.verifying.instructions import count_instructions
 from edgecell_runtime.arrays import Floats, Ints
-from edgecell_runtime.scaling import centre_and_radius, gains, to_integers
-from edgecell_trainer.thesis import DESIGNS, DIRECTIONS, fit_design, thesis_table
+from edgecell_runtime.maps.ann import Ann
+from edgecell_runtime.maps.scaling import centre_and_radius, gains, to_integers
+from edgecell_trainer.maps.thesis import DESIGNS, DIRECTIONS, fit_design, thesis_table
 
 with np.errstate():  # importing it makes NumPy raise on underflow
     import emlearn

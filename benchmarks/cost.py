@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from soc_cases import A123, LG, Episode, scored_episodes
 
 import edgecell
-from edgecell_export.footprint import Footprint
+from edgecell_export.verifying.footprint import Footprint
 from edgecell_hil.flow.duty import field_duty
 from edgecell_hil.flow.identification import identify, log_of
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell import CellModel
-from edgecell_runtime.maps import evaluate
+from edgecell_runtime.cell.model import CellModel
+from edgecell_runtime.maps.evaluation import evaluate
 from edgecell_runtime.model import Model
 
 PLOT = Path(__file__).resolve().parents[1] / "docs" / "cost.svg"

@@ -8,8 +8,8 @@ from soc_cases import DATA
 
 from edgecell import api
 from edgecell_export.budget import Budget
-from edgecell_runtime.series import whole_days
-from edgecell_trainer.load import errors_kw, fit_load
+from edgecell_runtime.predictors.series import whole_days
+from edgecell_trainer.predictors.load import errors_kw, fit_load
 from edgecell_trainer.reading import read_series
 
 

@@ -7,8 +7,8 @@ from markdown_table import print_table
 
 from edgecell.api import predict
 from edgecell_export.budget import Budget
-from edgecell_trainer.maps import describe, fit_map
-from edgecell_trainer.thesis import DIRECTIONS, thesis_table
+from edgecell_trainer.maps.fit import describe, fit_map
+from edgecell_trainer.maps.thesis import DIRECTIONS, thesis_table
 
 CASES = {
     "--model ann --units 10": ("ann", 10),

@@ -13,9 +13,9 @@ from soc_cases import LG, by_second
 from speed_ratios import duration_text, one_thread, target_text, timed
 
 from edgecell_export import quantise
+from edgecell_runtime.cell.estimator import estimate
+from edgecell_runtime.formats.modelfile import model_text
 from edgecell_runtime.log import Log
-from edgecell_runtime.modelfile import model_text
-from edgecell_runtime.soc import estimate
 from edgecell_trainer.cell import fit_cell
 from edgecell_trainer.reading import read_log
 

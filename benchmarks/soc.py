@@ -18,10 +18,10 @@ from soc_cases import A123, CASES, LG, Cell, Episode, drive_episodes, scored_epi
 
 from edgecell_export import quantise
 from edgecell_runtime.arrays import Floats
+from edgecell_runtime.cell.estimator import Method, estimate
+from edgecell_runtime.formats.modelfile import save_model
 from edgecell_runtime.log import Log
 from edgecell_runtime.model import Model
-from edgecell_runtime.modelfile import save_model
-from edgecell_runtime.soc import Method, estimate
 from edgecell_trainer.cell import fit_cell
 
 Estimator = Callable[[Log, float | None], Floats]

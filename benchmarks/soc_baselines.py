@@ -7,7 +7,7 @@ import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell import CellModel, Dynamics
+from edgecell_runtime.cell.model import CellModel, Dynamics
 from edgecell_runtime.log import Log
 from edgecell_trainer.cell.circuit import fit_circuit
 from edgecell_trainer.cell.labels import label

@@ -14,7 +14,7 @@ from soc_cases import LG, by_second
 from speed_ratios import REPEATS, Comparison, Result, report, timed
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell import simulate
+from edgecell_runtime.cell.model import simulate
 from edgecell_runtime.log import Log
 from edgecell_trainer.cell import fit_cell
 from edgecell_trainer.reading import read_log

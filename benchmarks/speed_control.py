@@ -14,11 +14,11 @@ from edgecell_hil.flow.duty import STEP_S, cycle_duty
 from edgecell_hil.flow.identification import identify, log_of
 from edgecell_hil.flow.loop import close_loop
 from edgecell_hil.plants.vanadium import FLOW_LIMITS_L_S, VanadiumBattery
-from edgecell_runtime import flow_float
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.flow import LEAST_REACTANT, TRANSPORT_EXPONENT, FlowModel
-from edgecell_runtime.flow_control import FlowController
-from edgecell_trainer.flow import fit_flow
+from edgecell_runtime.flow import floating
+from edgecell_runtime.flow.control import FlowController
+from edgecell_runtime.flow.model import LEAST_REACTANT, TRANSPORT_EXPONENT, FlowModel
+from edgecell_trainer.flow.fit import fit_flow
 
 with warnings.catch_warnings(action="ignore", category=UserWarning):  # it lists the extras that are not installed
     import do_mpc
@@ -41,8 +41,8 @@ def horizon_cost_w(model: FlowModel, plant: do_mpc.model.Model) -> casadi.SX:
     soc_per_s = (current_a - stack.self_discharge_a) / stack.capacity_ah / 3600
     ohms = casadi.if_else(current_a > 0, stack.charge_ohm, stack.discharge_ohm)
     cost_w = plant.tvp["pump_scale"] * casadi.polyval(casadi.SX(model.pump_w[::-1].tolist()), flow_l_s)
-    aheads_s = (flow_float._STAGE_ENDS * model.control.step_s).tolist()
-    for stage, (ahead_s, weight) in enumerate(zip(aheads_s, flow_float._WEIGHTS.tolist(), strict=True), start=1):
+    aheads_s = (floating._STAGE_ENDS * model.control.step_s).tolist()
+    for stage, (ahead_s, weight) in enumerate(zip(aheads_s, floating._WEIGHTS.tolist(), strict=True), start=1):
         left = casadi.exp(-flow_l_s * ahead_s / stack.mixing_l) if stage < len(aheads_s) else 0
         x = plant.x["soc"] + soc_per_s * ahead_s + settled + (plant.x["lead"] - settled) * left + surface
         x = clipped(x, LEAST_REACTANT, 1 - LEAST_REACTANT)
@@ -51,7 +51,7 @@ def horizon_cost_w(model: FlowModel, plant: do_mpc.model.Model) -> casadi.SX:
     return cost_w
 
 
-class DoMpcController(flow_float.Controller):
+class DoMpcController(floating.Controller):
     """The float controller's observer and limits, with do-mpc in place of its search.
 
     The setpoint is held over the horizon, so all stages fold into one: the smallest problem that IPOPT can be given.

@@ -6,7 +6,7 @@ from soc_cases import LG, Episode, drive_episodes
 from speed_ratios import Comparison, Result, report, timed
 
 from edgecell_export import quantise
-from edgecell_runtime.soc import estimate
+from edgecell_runtime.cell.estimator import estimate
 from edgecell_trainer.cell import fit_cell
 from edgecell_trainer.reading import read_log
 

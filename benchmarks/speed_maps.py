@@ -14,9 +14,9 @@ from speed_ratios import REPEATS, Comparison, Result, one_thread, report, timed
 
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.model import Map, Signal
-from edgecell_trainer.anfis import fit_anfis
-from edgecell_trainer.ann import fit_ann
-from edgecell_trainer.thesis import DIRECTIONS, thesis_table
+from edgecell_trainer.maps.anfis import fit_anfis
+from edgecell_trainer.maps.ann import fit_ann
+from edgecell_trainer.maps.thesis import DIRECTIONS, thesis_table
 
 Predict = Callable[[Floats], Floats]
 Fit = Callable[[int], Predict]  # from a seed

@@ -7,7 +7,7 @@ from markdown_table import print_table
 from soc_cases import DATA
 
 from edgecell.reproductions.jusoh import SEARCH_HEADER, enertech_curves, errors_mv, search_rows
-from edgecell_trainer.tremblay import fit_tremblay
+from edgecell_trainer.predictors.tremblay import fit_tremblay
 
 if __name__ == "__main__":
     logs = enertech_curves(DATA)

@@ -11,7 +11,7 @@ from edgecell import api, read_log
 from edgecell_export.budget import Budget
 from edgecell_hil.plants.zinc_nickel import training_and_validation
 from edgecell_runtime.log import Log
-from edgecell_trainer.voltage import fit_voltage, rms
+from edgecell_trainer.predictors.voltage import fit_voltage, rms
 
 
 def cases() -> Iterator[tuple[str, Log, Log]]:

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from edgecell_export.compiler import host_compiler, run_tool
+from edgecell_export.verifying.compiler import host_compiler, run_tool
 from edgecell_hil.flow.duty import field_duty
 from edgecell_hil.flow.identification import identify, log_of
 from edgecell_hil.plants.lithium import simulated_logs
-from edgecell_runtime.ann import Ann
+from edgecell_runtime.bridge.native import CORE_SOURCES
+from edgecell_runtime.formats.modelfile import load_model, save_model
+from edgecell_runtime.maps.ann import Ann
 from edgecell_runtime.model import Signal
-from edgecell_runtime.modelfile import load_model, save_model
-from edgecell_runtime.native import CORE_SOURCES
 from edgecell_trainer.cell import fit_cell
-from edgecell_trainer.flow import fit_flow
+from edgecell_trainer.flow.fit import fit_flow
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=50)
 settings.load_profile("seeded")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from edgecell_export import quantise
-from edgecell_runtime.soc import estimate
+from edgecell_runtime.cell.estimator import estimate
 from edgecell_trainer.cell import fit_cell
 
 LIMITS = {

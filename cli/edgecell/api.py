@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import edgecell
 from edgecell.outputs import check_outputs
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.files import PathLike
+from edgecell_runtime.formats.files import PathLike
 
 if TYPE_CHECKING:
     from edgecell_hil import Run
+    from edgecell_runtime.bridge.onnx_graph import Graph
+    from edgecell_runtime.cell.estimator import Estimate
     from edgecell_runtime.log import Log
     from edgecell_runtime.model import Model
-    from edgecell_runtime.predictors import Graph
-    from edgecell_runtime.soc import Estimate
     from edgecell_trainer.reading import ReadOptions
 
 Backend = Literal["float", "fixed", "onnx"]
@@ -36,12 +36,14 @@ def estimate(
     backend: Backend | None = None,
 ) -> Estimate:
     """Each cell's SOC at each row of a log. The backend is `float`, unless the model is already quantised."""
-    from edgecell_runtime import soc
+    from edgecell_runtime.cell import estimator
 
     if backend == "onnx" and method != "counting":
         raise InputError("the onnx backend runs the learned map, which only counting uses; choose that method")
     model, graph = _on_backend(model, backend)
-    return soc.estimate(soc.with_graph(model, graph) if graph else model, log, method=method, initial_soc=initial_soc)
+    return estimator.estimate(
+        estimator.with_graph(model, graph) if graph else model, log, method=method, initial_soc=initial_soc
+    )
 
 
 def predict(
@@ -53,10 +55,10 @@ def predict(
     initial_soc: float | None = None,
 ) -> Any:
     """Run a map on rows of its inputs, a voltage or Tremblay model on a `Log`, or a load model on a series."""
-    from edgecell_runtime import predictors
+    from edgecell_runtime.predictors import prediction
 
     model, graph = _on_backend(model, backend)
-    return predictors.predict(model, data, free_run=free_run, initial_soc=initial_soc, graph=graph)
+    return prediction.predict(model, data, free_run=free_run, initial_soc=initial_soc, graph=graph)
 
 
 def _on_backend(model: Model, backend: Backend | None) -> tuple[Model, Graph | None]:
@@ -65,7 +67,7 @@ def _on_backend(model: Model, backend: Backend | None) -> tuple[Model, Graph | N
     if model.kind == "fixed" and backend not in (None, "fixed"):
         raise InputError("this model holds only integer tables; use the fixed backend, or the fitted model")
     if backend == "onnx":
-        from edgecell_export.graph import onnx_graph
+        from edgecell_export.writing.onnx_file import onnx_graph
 
         return model, onnx_graph(model)
     return edgecell.quantise(model) if backend == "fixed" else model, None
@@ -88,7 +90,7 @@ def hil(
     """
     import edgecell_hil
     from edgecell_runtime.model import Model
-    from edgecell_trainer.shen import fit_shen
+    from edgecell_trainer.flow.shen import fit_shen
 
     plan = edgecell_hil.load_scenario(scenario).on_port(port)
     plan = plan if seed is None else replace(plan, seed=seed)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.files import PathLike
+from edgecell_runtime.formats.files import PathLike
 
 
 def check_outputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike] = ()) -> None:

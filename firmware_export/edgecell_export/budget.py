@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from edgecell_export.core_files import core_files
 from edgecell_export.family import check_deviations, family_of
-from edgecell_export.folder import publish
-from edgecell_export.footprint import footprint, prepare_target
-from edgecell_export.header import header_text, headers_of, structs
-from edgecell_runtime import native
+from edgecell_export.verifying.footprint import footprint, prepare_target
+from edgecell_export.writing.core_files import core_files
+from edgecell_export.writing.folder import publish
+from edgecell_export.writing.header import header_text, headers_of, structs
+from edgecell_runtime.bridge import native
+from edgecell_runtime.bridge.fixed import FixedModel
+from edgecell_runtime.bridge.layout import Table
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.fixed import FixedModel
-from edgecell_runtime.layout import Table
 from edgecell_runtime.model import Model
 
 

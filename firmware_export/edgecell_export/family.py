@@ -1,24 +1,23 @@
-"""What the exporter needs to know of a kind of model. The module `<kind>.py` gives it, as `FAMILY`."""
+"""What the exporter needs to know of a kind of model. Its module gives it, as `FAMILY`."""
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Generic, Literal, TypeVar
+from typing import Generic, Literal, TypeVar
 
 import numpy as np
 
-from edgecell_export.scaling import Scales
+from edgecell_export.graph import Graph
 from edgecell_runtime.arrays import Floats, Ints
+from edgecell_runtime.bridge.fixed import FixedModel
+from edgecell_runtime.bridge.layout import Tables
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.fixed import FixedModel
-from edgecell_runtime.layout import Tables
-from edgecell_runtime.model import Model
-from edgecell_runtime.modelfile import model_sha256
-
-if TYPE_CHECKING:
-    from edgecell_export.graph import Graph
+from edgecell_runtime.formats.modelfile import model_sha256
+from edgecell_runtime.maps.scaling import centre_and_radius
+from edgecell_runtime.model import FAMILY_MODULES, Model, Signal
 
 M = TypeVar("M", bound=Model)
+Scales = Sequence[float] | None
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ class Family(Generic[M]):
     routines: Callable[[FixedModel], tuple[Routine, ...]]
     vectors: Callable[[M, FixedModel], dict[str, Vectors]]  # by the routine's name
     deviations: Callable[[M, FixedModel], list[Deviation]]
-    graph: Callable[[M], "Graph"]
+    graph: Callable[[M], Graph]
     # Rows that reach every routine's longest paths, where the vectors are too few for that.
     probes: Callable[[M], Ints] | None = None
 
@@ -71,7 +70,7 @@ class Family(Generic[M]):
 def family_of(kind: str) -> Family[Model]:
     if kind == FixedModel.kind:
         raise InputError("it is quantised already; give the model file that `edgecell fit` wrote")
-    return importlib.import_module(f"edgecell_export.{kind}").FAMILY
+    return importlib.import_module(f"edgecell_export.{FAMILY_MODULES[kind]}").FAMILY
 
 
 def quantise(model: Model, *, input_scales: Scales = None, output_scales: Scales = None) -> FixedModel:
@@ -98,6 +97,11 @@ def fixed_model(
         output_scales=output_scales,
         tables=tables,
     )
+
+
+def span(signal: Signal) -> float:
+    """What errors and steps are measured against: the range's width, or for a constant its size."""
+    return 2 * float(centre_and_radius([signal])[1][0]) or abs(signal.high) or 1.0
 
 
 def deviation(backend: str, quantity: str, errors: Floats, limit: float) -> Deviation:

@@ -7,24 +7,25 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from edgecell_export.compiler import STRICT_FLAGS, first_line, host_compiler, run_tool
-from edgecell_export.core_files import core_files
 from edgecell_export.family import Deviation, Routine, check_deviations, family_of
-from edgecell_export.folder import publish
-from edgecell_export.footprint import Footprint, footprint, prepare_target
-from edgecell_export.graph import onnx_bytes, onnx_deviations
-from edgecell_export.header import header_text, headers_of
-from edgecell_export.names import unique_names
-from edgecell_export.project import arduino_files, cmake_files, manifest, zephyr_files
-from edgecell_export.selftest import MAIN_FILE, main_text, selftest_text
-from edgecell_runtime import native
+from edgecell_export.verifying.compiler import STRICT_FLAGS, first_line, host_compiler, run_tool
+from edgecell_export.verifying.footprint import Footprint, footprint, prepare_target
+from edgecell_export.verifying.onnx_file import onnx_deviations
+from edgecell_export.writing.core_files import core_files
+from edgecell_export.writing.folder import publish
+from edgecell_export.writing.header import header_text, headers_of
+from edgecell_export.writing.names import unique_names
+from edgecell_export.writing.onnx_file import onnx_bytes
+from edgecell_export.writing.project import arduino_files, cmake_files, manifest, zephyr_files
+from edgecell_export.writing.selftest import MAIN_FILE, main_text, selftest_text
 from edgecell_runtime.arrays import Ints
+from edgecell_runtime.bridge import native
+from edgecell_runtime.bridge.fixed import FixedModel
+from edgecell_runtime.bridge.layout import layout_of
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.files import PathLike
-from edgecell_runtime.fixed import FixedModel
-from edgecell_runtime.layout import layout_of
+from edgecell_runtime.formats.files import PathLike
+from edgecell_runtime.formats.modelfile import load_model, model_text
 from edgecell_runtime.model import Model
-from edgecell_runtime.modelfile import load_model, model_text
 
 Source = Model | PathLike
 

@@ -8,10 +8,10 @@ if TYPE_CHECKING:
     from edgecell_hil.bench.cycling import Bench, open_bench
     from edgecell_hil.bench.steps import Step
     from edgecell_hil.emulators import emulate
-    from edgecell_hil.harness import run_scenario
     from edgecell_hil.plants.lithium import LithiumPack, simulated_logs
-    from edgecell_hil.results import write_junit, write_trace
-    from edgecell_hil.run import Run, Trainer
+    from edgecell_hil.runs.harness import run_scenario
+    from edgecell_hil.runs.results import write_junit, write_trace
+    from edgecell_hil.runs.run import Run, Trainer
     from edgecell_hil.scenario import Scenario, built_in_scenarios, load_scenario
     from edgecell_hil.stopping import Interrupted, LimitError
     from edgecell_hil.targets import write_firmware
@@ -41,26 +41,4 @@ __all__ = [
     "write_trace",
 ]
 
-_HOMES = {
-    "Bench": "edgecell_hil.bench.cycling",
-    "CyclerConfig": "edgecell_runtime.devices.instruments",
-    "Interrupted": "edgecell_hil.stopping",
-    "LimitError": "edgecell_hil.stopping",
-    "Limits": "edgecell_runtime.devices.instruments",
-    "LithiumPack": "edgecell_hil.plants.lithium",
-    "Run": "edgecell_hil.run",
-    "Scenario": "edgecell_hil.scenario",
-    "Step": "edgecell_hil.bench.steps",
-    "Trainer": "edgecell_hil.run",
-    "Verdict": "edgecell_hil.verdicts",
-    "built_in_scenarios": "edgecell_hil.scenario",
-    "emulate": "edgecell_hil.emulators",
-    "load_scenario": "edgecell_hil.scenario",
-    "open_bench": "edgecell_hil.bench.cycling",
-    "run_scenario": "edgecell_hil.harness",
-    "simulated_logs": "edgecell_hil.plants.lithium",
-    "write_firmware": "edgecell_hil.targets",
-    "write_junit": "edgecell_hil.results",
-    "write_trace": "edgecell_hil.results",
-}
-__getattr__ = lazy_names(__name__, _HOMES)
+__getattr__ = lazy_names(__name__)

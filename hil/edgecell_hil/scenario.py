@@ -10,8 +10,8 @@ from edgecell_hil.faults import Fault
 from edgecell_hil.plants.lithium import CAPACITY_AH
 from edgecell_runtime.devices.instruments import CyclerConfig, Limits, PumpConfig
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.files import PathLike
-from edgecell_runtime.settings import check_ranges, load_toml
+from edgecell_runtime.formats.files import PathLike
+from edgecell_runtime.formats.settings import check_ranges, load_toml
 
 FORMAT_VERSION = 1
 MAX_CELLS = 256

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edgecell_export import export
-from edgecell_export.compiler import cortex_m0_compiler, host_compiler, run_tool
-from edgecell_export.folder import publish
+from edgecell_export.verifying.compiler import cortex_m0_compiler, host_compiler, run_tool
+from edgecell_export.writing.folder import publish
 from edgecell_runtime.devices import DeviceError
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.files import PathLike
+from edgecell_runtime.formats.files import PathLike
 from edgecell_runtime.model import Model
 
 FIRMWARE = Path(__file__).parent / "firmware"

@@ -1,8 +1,8 @@
 """Write a log as a Battery Data Format (BDF) CSV file."""
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.columns import write_columns
-from edgecell_runtime.files import PathLike
+from edgecell_runtime.formats.columns import write_columns
+from edgecell_runtime.formats.files import PathLike
 from edgecell_runtime.log import Log
 
 # BDF has a label for the cycle alone; the others follow its pattern.

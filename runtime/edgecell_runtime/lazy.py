@@ -1,16 +1,32 @@
 """Let a package offer names that are imported on first use, so that programs start quickly."""
 
+import dis
+import functools
 import importlib
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Callable
 from typing import Any
 
 
-def lazy_names(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
-    """A module's `__getattr__`, given the module that defines each name."""
+def lazy_names(package: str) -> Callable[[str], Any]:
+    """A package's `__getattr__`, for the names in its `__all__` that it imports under `if TYPE_CHECKING`."""
 
     def find(name: str) -> Any:
-        if name not in homes:
+        if name not in sys.modules[package].__all__:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(homes[name]), name)
+        return getattr(importlib.import_module(_homes(package)[name]), name)
 
     return find
+
+
+@functools.cache
+def _homes(package: str) -> dict[str, str]:
+    """The module that each name is imported from. It is read from the bytecode, as small systems ship no source."""
+    loader: Any = sys.modules[package].__spec__.loader  # type: ignore[union-attr]
+    homes, module = {}, ""
+    for instruction in dis.get_instructions(loader.get_code(package)):
+        if instruction.opname == "IMPORT_NAME":
+            module = instruction.argval
+        elif instruction.opname == "IMPORT_FROM":
+            homes[instruction.argval] = module
+    return homes

@@ -9,9 +9,15 @@ from typing import Any, ClassVar
 
 from edgecell_runtime.errors import InputError
 
-# Each kind is a module of that name in this package. It names its class `MODEL`, and its C struct `LAYOUT`.
 MAP_KINDS = ("ann", "anfis", "rbf")
-KINDS = (*MAP_KINDS, "cell", "voltage", "tremblay", "load", "flow", "fixed")
+# Each kind's module, here and in the exporter. Here it names its class `MODEL`, and its C struct `LAYOUT`.
+FAMILY_MODULES = {
+    **{kind: f"maps.{kind}" for kind in MAP_KINDS},
+    **{kind: f"predictors.{kind}" for kind in ("voltage", "tremblay", "load")},
+    "cell": "cell.model",
+    "flow": "flow.model",
+    "fixed": "bridge.fixed",
+}
 
 
 @dataclass(frozen=True)
@@ -65,9 +71,9 @@ class Map(Model):
 
 def family(kind: object) -> ModuleType:
     """The module that defines a kind of model."""
-    if kind not in KINDS:
+    if not isinstance(kind, str) or kind not in FAMILY_MODULES:
         raise InputError(f"unknown model kind {kind!r}; a later edgecell may know it")
-    return importlib.import_module(f"edgecell_runtime.{kind}")
+    return importlib.import_module(f"edgecell_runtime.{FAMILY_MODULES[kind]}")
 
 
 def family_name(model: Model) -> str:

@@ -2,7 +2,7 @@ import json
 from pathlib import Path
 
 from edgecell_hil.plants.household import simulated_household
-from edgecell_runtime.columns import write_columns
+from edgecell_runtime.formats.columns import write_columns
 
 
 def test_a_series_is_fitted_reported_and_forecast(cli):

@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edgecell_export import export, footprint, quantise
-from edgecell_export.compiler import STRICT_FLAGS, host_compiler, run_tool
-from edgecell_runtime import native
+from edgecell_export import export, quantise
+from edgecell_export.verifying import footprint
+from edgecell_export.verifying.compiler import STRICT_FLAGS, host_compiler, run_tool
+from edgecell_runtime.bridge import native
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.maps import evaluate
+from edgecell_runtime.formats.modelfile import load_model, save_model
+from edgecell_runtime.maps.evaluation import evaluate
 from edgecell_runtime.model import Signal
-from edgecell_runtime.modelfile import load_model, save_model
 
 ODD_TEXT = "a */ b /* c ??/ \\\n#error °C"
 

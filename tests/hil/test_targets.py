@@ -10,7 +10,7 @@ from edgecell_hil.faults import Fault
 from edgecell_hil.scenario import Criteria, Pack
 from edgecell_hil.targets import behind_terminal
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.shen import Narx
+from edgecell_runtime.flow.shen import Narx
 
 needs_qemu = pytest.mark.skipif(not shutil.which("qemu-system-arm"), reason="needs qemu-system-arm")
 SHORT = Scenario(pack=Pack(cells=3, soc=0.8, soc_spread=0.1, duration_s=900, step_s=3), criteria=Criteria(settle_s=0))

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import edgecell
-from edgecell_export.compiler import host_compiler, run_tool
+from edgecell_export.verifying.compiler import host_compiler, run_tool
 from edgecell_hil.targets import behind_terminal, build_for_host
 from edgecell_runtime.devices import SerialTransport
 from edgecell_runtime.devices.frames import Decoder

@@ -23,7 +23,7 @@ def command(
     """Fit, estimate, export and test over serial, on a simulated cell."""
     from edgecell_hil import simulated_logs
     from edgecell_hil.targets import find_target
-    from edgecell_runtime import native
+    from edgecell_runtime.bridge import native
 
     model_path, page = out / f"{_NAME}.json", out / f"{_NAME}.report.html"
     soc_path, firmware, bench = out / f"{_NAME}.soc.csv", out / "firmware", out / "hil"

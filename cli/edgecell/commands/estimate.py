@@ -9,8 +9,8 @@ from edgecell.commands.options import Backend, Json, reader_notes, reads_logs
 from edgecell.outputs import check_outputs
 
 if TYPE_CHECKING:
+    from edgecell_runtime.cell.estimator import Estimate
     from edgecell_runtime.log import Log
-    from edgecell_runtime.soc import Estimate
     from edgecell_trainer.reading import ReadOptions
 
 
@@ -44,7 +44,7 @@ def command(
 
 
 def save(estimate: "Estimate", log: "Log", out: Path, *, health: bool = False) -> None:
-    from edgecell_runtime.columns import write_columns
+    from edgecell_runtime.formats.columns import write_columns
 
     names = ["soc", "soc_sigma", "soc_display", *(["health", "status"] if health else [])]
     write_columns({"time_s": log.time_s, **{name: getattr(estimate, name).round(6) for name in names}}, out)

@@ -10,7 +10,7 @@ from edgecell.commands.fitting import FitFiles, Out, Report, Seed, fit_files
 from edgecell.commands.options import Json, read_all, reader_notes, reads_logs
 
 if TYPE_CHECKING:
-    from edgecell_runtime.cell import CellModel
+    from edgecell_runtime.cell.model import CellModel
     from edgecell_runtime.log import Log
     from edgecell_trainer.reading import ReadOptions
 

@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Fit a forecast of tomorrow's mean power in each zone of the day."""
     from edgecell_export.budget import Budget
-    from edgecell_trainer.load import compare_methods
+    from edgecell_trainer.predictors.load import compare_methods
     from edgecell_trainer.reading import read_series
 
     def page() -> "Page":

@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Learn one column of a table from others, such as SOC from OCV and temperature."""
     from edgecell_export.budget import Budget
-    from edgecell_trainer.maps import SIZE_NAMES, describe, fit_map
+    from edgecell_trainer.maps.fit import SIZE_NAMES, describe, fit_map
     from edgecell_trainer.reading import read_table
 
     sizes = {"ann": units, "anfis": _counts(sets), "rbf": nodes}

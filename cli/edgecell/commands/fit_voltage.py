@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Fit a small network that predicts a cell's next voltage from its past voltages and currents."""
     from edgecell_export.budget import Budget
-    from edgecell_trainer.voltage import fit_voltage
+    from edgecell_trainer.predictors.voltage import fit_voltage
 
     def page() -> "Page":
         from edgecell.reports.voltage import voltage_page

@@ -24,7 +24,7 @@ def command(
     """Say what was recognised in a log, and what it covers."""
     from edgecell.reports.log import log_page, run_title, summary_rows
     from edgecell.reports.page import write_page
-    from edgecell_trainer.summary import summarise
+    from edgecell_trainer.reading.summary import summarise
 
     if plot and plot.suffix.lower() not in (".html", ".htm"):
         raise edgecell.InputError(f"the plots are a web page, so {plot.name} will not do; end its name with .html")

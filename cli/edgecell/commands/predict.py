@@ -28,7 +28,7 @@ def command(
     reading: "ReadOptions",
 ) -> None:
     """Run a map, voltage, Tremblay, load or flow model on new data."""
-    from edgecell_runtime.columns import write_columns
+    from edgecell_runtime.formats.columns import write_columns
 
     check_outputs([out], [model, source])
     with terminal.progress(f"reading {source.name}") as progress:

@@ -6,7 +6,7 @@ import numpy as np
 
 from edgecell.reports.page import Notes, Page, Section, Table
 from edgecell.reports.plot import Plot, Series
-from edgecell_runtime.cell import CellModel
+from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.log import Log
 from edgecell_trainer.cell import compare
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from edgecell.reports.page import Notes, Page, Section, Table
 from edgecell.reports.plot import Plot, Series
-from edgecell_runtime.flow import FlowModel
+from edgecell_runtime.flow.model import FlowModel
 from edgecell_runtime.log import Log
-from edgecell_trainer.flow import pump_power_w
+from edgecell_trainer.flow.fit import pump_power_w
 
 
 def flow_page(model: FlowModel, logs: Sequence[Log], *, name: str) -> Page:

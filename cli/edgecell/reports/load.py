@@ -6,10 +6,10 @@ import numpy as np
 
 from edgecell.reports.page import Notes, Page, Section, Table
 from edgecell.reports.plot import Plot, Series
-from edgecell_runtime import series as loads
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.load import weekdays
-from edgecell_trainer.load import Comparison
+from edgecell_runtime.predictors import series as loads
+from edgecell_runtime.predictors.load import weekdays
+from edgecell_trainer.predictors.load import Comparison
 
 METHODS = {"ridge": "ridge regression", "ann": "the thesis's network", "yesterday": "same as yesterday"}
 _SHOWN_DAYS = 14

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from edgecell.reports.page import Notes, Page, Section, Table
 from edgecell.reports.plot import Plot, Series
 from edgecell_runtime.log import Log
-from edgecell_trainer.summary import Range, Summary, net_charge_ah, summarise
+from edgecell_trainer.reading.summary import Range, Summary, net_charge_ah, summarise
 
 _UNIT_TWICE = re.compile(r"(\([^()]+\)) \1")  # a label's own, then the one recognised
 _TIME_UNITS = (("days", 86400.0), ("h", 3600.0), ("min", 60.0), ("s", 1.0))

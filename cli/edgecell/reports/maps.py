@@ -4,12 +4,12 @@ import numpy as np
 
 from edgecell.reports.page import Notes, Page, Section, Table
 from edgecell.reports.plot import Plot, Series
-from edgecell_runtime.anfis import Anfis, grades
 from edgecell_runtime.arrays import Floats
+from edgecell_runtime.maps.anfis import Anfis, grades
+from edgecell_runtime.maps.scaling import normalise
 from edgecell_runtime.model import Map, Signal
-from edgecell_runtime.scaling import normalise
 from edgecell_trainer import reading
-from edgecell_trainer.maps import describe
+from edgecell_trainer.maps.fit import describe
 
 _POINTS, _CURVE_POINTS, _LEVELS = 900, 200, 6
 

@@ -9,7 +9,7 @@ import jinja2
 
 import edgecell
 from edgecell.reports.plot import Plot, printable, svg
-from edgecell_runtime.files import PathLike, atomic_text
+from edgecell_runtime.formats.files import PathLike, atomic_text
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from edgecell.reports.page import Notes, Page, Section, Table
 from edgecell.reports.plot import Plot, Series
 from edgecell_runtime.log import Log
-from edgecell_runtime.tremblay import TremblayModel, predict
+from edgecell_runtime.predictors.tremblay import TremblayModel, predict
 
 
 def tremblay_page(

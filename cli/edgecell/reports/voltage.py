@@ -7,8 +7,8 @@ import numpy as np
 from edgecell.reports.page import Notes, Page, Section, Table
 from edgecell.reports.plot import Plot, Series
 from edgecell_runtime.log import Log
-from edgecell_runtime.voltage import VoltageModel, predict
-from edgecell_trainer.voltage import stretches
+from edgecell_runtime.predictors.voltage import VoltageModel, predict
+from edgecell_trainer.predictors.voltage import stretches
 
 _PLOTTED_LOGS, _PLOTTED_ROWS = 3, 3000
 _SCORES = {

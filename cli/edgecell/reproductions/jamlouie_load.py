@@ -9,10 +9,10 @@ import edgecell
 from edgecell.reports.load import METHODS, forecast_plots
 from edgecell.reproductions.findings import Finding, Reproduction
 from edgecell_hil.plants.household import simulated_household
-from edgecell_runtime import native
-from edgecell_runtime.load import predict
-from edgecell_runtime.series import Days, whole_days
-from edgecell_trainer.load import Method, errors_kw, fit_load
+from edgecell_runtime.bridge import native
+from edgecell_runtime.predictors.load import predict
+from edgecell_runtime.predictors.series import Days, whole_days
+from edgecell_trainer.predictors.load import Method, errors_kw, fit_load
 from edgecell_trainer.reading import read_series
 
 _FILE = "load/uci_household_hourly.csv"

@@ -11,7 +11,7 @@ from edgecell.reports.plot import Plot, Series
 from edgecell.reproductions.findings import Finding, Reproduction
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.model import Map
-from edgecell_trainer.thesis import DESIGNS, DIRECTIONS, fit_design, thesis_table
+from edgecell_trainer.maps.thesis import DESIGNS, DIRECTIONS, fit_design, thesis_table
 
 _PAPER = {
     ("ANN, 10 units", "soc"): "0.0017",

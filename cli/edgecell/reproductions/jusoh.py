@@ -11,12 +11,12 @@ from edgecell.reports.page import Table
 from edgecell.reports.tremblay import curve_plots, parameter_rows
 from edgecell.reproductions.findings import Finding, Reproduction
 from edgecell_export import quantise
-from edgecell_runtime import native
+from edgecell_runtime.bridge import native
 from edgecell_runtime.log import Log
 from edgecell_runtime.model import Signal
-from edgecell_runtime.tremblay import TremblayModel, predict
+from edgecell_runtime.predictors.tremblay import TremblayModel, predict
+from edgecell_trainer.predictors.tremblay import Optimiser, fit_tremblay
 from edgecell_trainer.reading import read_log
-from edgecell_trainer.tremblay import Optimiser, fit_tremblay
 
 _SEEDS = 10
 _SEARCHES: tuple[Optimiser, ...] = ("pso", "gsa", "ga")

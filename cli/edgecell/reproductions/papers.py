@@ -8,7 +8,7 @@ from edgecell.outputs import check_outputs
 from edgecell.reports.page import Notes, Page, Section, Table, write_page
 from edgecell.reproductions.findings import Reproduction
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.files import PathLike
+from edgecell_runtime.formats.files import PathLike
 
 PAPERS = {"zhang": ("zhang",), "shen": ("shen",), "jusoh": ("jusoh",), "jamlouie": ("jamlouie_soc", "jamlouie_load")}
 REPORT = "report.html"

@@ -10,8 +10,8 @@ from edgecell.reproductions.findings import Finding, Reproduction
 from edgecell_hil import Trainer, load_scenario, run_scenario
 from edgecell_hil.flow.duty import cycle_duty
 from edgecell_hil.flow.identification import shen_log
-from edgecell_trainer.flow import fit_flow
-from edgecell_trainer.shen import fit_shen
+from edgecell_trainer.flow.fit import fit_flow
+from edgecell_trainer.flow.shen import fit_shen
 
 _SOURCE = "simulated vanadium battery"
 

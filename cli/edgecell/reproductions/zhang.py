@@ -10,12 +10,12 @@ from edgecell.reports.voltage import voltage_plots
 from edgecell.reproductions.findings import Finding, Reproduction
 from edgecell_export import quantise
 from edgecell_hil.plants.zinc_nickel import training_and_validation
-from edgecell_runtime import native
 from edgecell_runtime.arrays import Floats
+from edgecell_runtime.bridge import native
 from edgecell_runtime.log import Log
-from edgecell_runtime.voltage import VoltageModel
+from edgecell_runtime.predictors.voltage import VoltageModel
+from edgecell_trainer.predictors.voltage import Errors, errors_of, fit_voltage, rms
 from edgecell_trainer.reading import read_log
-from edgecell_trainer.voltage import Errors, errors_of, fit_voltage, rms
 
 _SIMULATED = "simulated zinc-nickel cell"
 _MEASURED = "PNNL vanadium cell, even cycles"

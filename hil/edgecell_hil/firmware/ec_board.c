@@ -79,13 +79,11 @@ static ec_link_result_t step_soc(ec_link_t *link, pack_t *pack)
         uint8_t status;
         if (pack->counting) {
             ec_count_t *state = &pack->cell[i].counting;
-            status = ec_count_step(state, &board_cell, voltage_mv, current_ua, temperature_cdeg,
-                                   (uint32_t)elapsed_ms);
+            status = ec_count_step(state, &board_cell, voltage_mv, current_ua, temperature_cdeg, (uint32_t)elapsed_ms);
             ec_count_read(state, &estimate);
         } else {
             ec_soc_t *state = &pack->cell[i].kalman;
-            status = ec_soc_step(state, &board_cell, voltage_mv, current_ua, temperature_cdeg,
-                                 (uint32_t)elapsed_ms);
+            status = ec_soc_step(state, &board_cell, voltage_mv, current_ua, temperature_cdeg, (uint32_t)elapsed_ms);
             ec_soc_read(state, &estimate);
         }
         ec_link_put(link, estimate.soc_ppm);

@@ -9,9 +9,9 @@ from edgecell_hil.flow.duty import STEP_S, Duty
 from edgecell_hil.flow.loop import Outcome, stoichiometric_flow_l_s
 from edgecell_hil.plants.vanadium import FLOW_LIMITS_L_S, VanadiumBattery
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.flow import FlowModel
-from edgecell_runtime.flow_control import FlowController
-from edgecell_runtime.shen import ShenController
+from edgecell_runtime.flow.control import FlowController
+from edgecell_runtime.flow.model import FlowModel
+from edgecell_runtime.flow.shen import ShenController
 
 REFERENCE_FLOW_L_S = 0.3
 OURS, UNADAPTED, SHEN, CEILING, REFERENCE = range(5)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from edgecell_runtime.load import weekdays
-from edgecell_runtime.series import Series
+from edgecell_runtime.predictors.load import weekdays
+from edgecell_runtime.predictors.series import Series
 
 
 def simulated_household(days: int = 730, *, seed: int = 0) -> Series:

@@ -5,8 +5,8 @@
 #define ROOM_CDEG 2500
 #define DISPLAY_RATE_Q30 179 /* per ms: one point a minute */
 
-uint8_t ec_circuit_sample(const ec_cell_t *cell, int32_t voltage_mv, int32_t current_ua,
-                          int32_t temperature_cdeg, uint32_t elapsed_ms, ec_sample_t *sample)
+uint8_t ec_circuit_sample(const ec_cell_t *cell, int32_t voltage_mv, int32_t current_ua, int32_t temperature_cdeg,
+                          uint32_t elapsed_ms, ec_sample_t *sample)
 {
     const int32_t lowest_mv = cell->voltage_middle_mv - cell->voltage_span_mv;
     int32_t c_rate_q20 = ec_mul(current_ua, cell->current_scale, cell->current_shift);
@@ -41,8 +41,8 @@ uint8_t ec_circuit_sample(const ec_cell_t *cell, int32_t voltage_mv, int32_t cur
 /* Where a SOC lies after a knot, in Q15. */
 static int32_t past_knot(const ec_cell_t *cell, int32_t soc_q20, int knot, int interval)
 {
-    return ((soc_q20 - (int32_t)EC_ROM_I16(&cell->soc_knots[knot]) * 64) *
-            EC_ROM_I32(&cell->knot_slopes[interval])) >> 15;
+    return ((soc_q20 - (int32_t)EC_ROM_I16(&cell->soc_knots[knot]) * 64) * EC_ROM_I32(&cell->knot_slopes[interval])) >>
+           15;
 }
 
 /* The knot at or below a SOC, but never the last. */
@@ -81,9 +81,9 @@ int32_t ec_circuit_ocv_q5(const ec_cell_t *cell, int32_t soc_q30, int32_t temper
 
     if (row_q15 & 0x7FFF) {
         entry += cell->knot_count;
-        ocv_q5 +=
-            ec_mul_q15((((EC_ONE_Q15 - along_q15) * EC_ROM_I16(entry) + along_q15 * EC_ROM_I16(entry + 1)) >> 10) -
-                                 ocv_q5, row_q15 & 0x7FFF);
+        ocv_q5 += ec_mul_q15(
+            (((EC_ONE_Q15 - along_q15) * EC_ROM_I16(entry) + along_q15 * EC_ROM_I16(entry + 1)) >> 10) - ocv_q5,
+            row_q15 & 0x7FFF);
     }
     return ocv_q5;
 }
@@ -102,7 +102,8 @@ void ec_circuit_at(const ec_cell_t *cell, int32_t soc_q30, int32_t temperature_c
     for (column = point->columns_q12; column < point->columns_q12 + EC_COLUMNS; column++, cold++, warm++) {
         *column = ((EC_ONE_Q15 - along_q15 - warm_q15 + both_q15) * EC_ROM_I16(cold) +
                    (along_q15 - both_q15) * EC_ROM_I16(cold + EC_COLUMNS) + (warm_q15 - both_q15) * EC_ROM_I16(warm) +
-                   both_q15 * EC_ROM_I16(warm + EC_COLUMNS)) >> 3;
+                   both_q15 * EC_ROM_I16(warm + EC_COLUMNS)) >>
+                  3;
     }
 }
 
@@ -116,12 +117,11 @@ int32_t ec_circuit_resistance(const ec_point_t *point, int first, int end)
     return sum_q12;
 }
 
-void ec_circuit_display(uint8_t *flags, int32_t *display_q30, int32_t soc_q30, int32_t counted_q30,
-                        uint32_t elapsed_ms)
+void ec_circuit_display(uint8_t *flags, int32_t *display_q30, int32_t soc_q30, int32_t counted_q30, uint32_t elapsed_ms)
 {
     if (*flags & EC_SHOWN) {
-        const int32_t allowed = (ec_abs(counted_q30) >> 1) +
-                                (int32_t)(elapsed_ms < EC_GAP_MS ? elapsed_ms : EC_GAP_MS) * DISPLAY_RATE_Q30;
+        const int32_t allowed =
+            (ec_abs(counted_q30) >> 1) + (int32_t)(elapsed_ms < EC_GAP_MS ? elapsed_ms : EC_GAP_MS) * DISPLAY_RATE_Q30;
         const int32_t moved = counted_q30 + ec_clamp(soc_q30 - *display_q30 - counted_q30, -allowed, allowed);
 
         soc_q30 = *display_q30 + ec_clamp(moved, -*display_q30, EC_ONE_Q30 - *display_q30);

@@ -22,12 +22,12 @@ enum { EC_SERIES, EC_SERIES_LOW, EC_FAST, EC_MEDIUM, EC_MEDIUM_LOW, EC_SLOW, EC_
 
 /* Readings, with the implausible ones replaced. */
 typedef struct {
-    int32_t voltage;          /* voltage units */
-    int32_t c_rate_q20;       /* within 50C */
-    int32_t low_c_rate_q20;   /* within the knee */
+    int32_t voltage;        /* voltage units */
+    int32_t c_rate_q20;     /* within 50C */
+    int32_t low_c_rate_q20; /* within the knee */
     int16_t temperature_cdeg;
-    int16_t back_q15;         /* for means alone: they held this share of their time before its end */
-    int32_t elapsed_ms;       /* 0 across a gap */
+    int16_t back_q15;   /* for means alone: they held this share of their time before its end */
+    int32_t elapsed_ms; /* 0 across a gap */
 } ec_sample_t;
 
 /* The circuit at one SOC and temperature, but for its OCV. */
@@ -36,8 +36,8 @@ typedef struct {
 } ec_point_t;
 
 /* Fill in `sample`, and return the status bits. */
-uint8_t ec_circuit_sample(const ec_cell_t *cell, int32_t voltage_mv, int32_t current_ua,
-                          int32_t temperature_cdeg, uint32_t elapsed_ms, ec_sample_t *sample);
+uint8_t ec_circuit_sample(const ec_cell_t *cell, int32_t voltage_mv, int32_t current_ua, int32_t temperature_cdeg,
+                          uint32_t elapsed_ms, ec_sample_t *sample);
 
 /* soc_q30 is 0 to 1. */
 void ec_circuit_at(const ec_cell_t *cell, int32_t soc_q30, int32_t temperature_cdeg, ec_point_t *point);

@@ -28,9 +28,9 @@ static void anchor(ec_count_t *state, const ec_cell_t *cell, const ec_sample_t *
     ec_circuit_at(cell, state->soc_q30, cdeg, &point);
     rested_q5 = sample->voltage * 32 - ec_mul(point.columns_q12[EC_HYSTERESIS], state->hysteresis_q28, 35) -
                 ec_clamp(ec_mul(ec_circuit_resistance(&point, 0, loads), sample->c_rate_q20, 27), -limit_q5, limit_q5);
-    doubt_q5 = (point.columns_q12[EC_ERROR] >> 7) + (point.columns_q12[EC_HYSTERESIS] >> 8) +
-               ec_clamp(ec_mul(ec_circuit_resistance(&point, loads, EC_LOADS), ec_abs(sample->c_rate_q20), 27), 0,
-                   limit_q5);
+    doubt_q5 =
+        (point.columns_q12[EC_ERROR] >> 7) + (point.columns_q12[EC_HYSTERESIS] >> 8) +
+        ec_clamp(ec_mul(ec_circuit_resistance(&point, loads, EC_LOADS), ec_abs(sample->c_rate_q20), 27), 0, limit_q5);
     /* The map at that voltage, then at one moved by its doubt towards the count. */
     for (i = 0; i < 2; i++) {
         found_q30 = sigma_q30;

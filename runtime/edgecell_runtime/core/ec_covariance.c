@@ -37,8 +37,8 @@ void ec_covariance_count(int32_t *p, int32_t by_offset_q32, int32_t by_gain_q32)
     const int32_t with_offset = ec_mul_high(by_offset_q32, p[4]) + ec_mul_high(by_gain_q32, p[5]);
     const int32_t with_gain = ec_mul_high(by_offset_q32, p[5]) + ec_mul_high(by_gain_q32, p[7]);
     /* The variance grows by twice the multiples times the covariances halfway through their change. */
-    const int32_t half = ec_mul_high(by_offset_q32, p[1] + (with_offset >> 1)) +
-                         ec_mul_high(by_gain_q32, p[2] + (with_gain >> 1));
+    const int32_t half =
+        ec_mul_high(by_offset_q32, p[1] + (with_offset >> 1)) + ec_mul_high(by_gain_q32, p[2] + (with_gain >> 1));
 
     p[0] = ec_clamp(p[0] + bounded(2 * half), 1, EC_VARIANCE_LIMIT);
     p[1] = bounded(p[1] + with_offset);

@@ -1,4 +1,4 @@
-/* The integer twin of flow_float.py, which explains the method. SPDX-License-Identifier: Apache-2.0 */
+/* The integer twin of flow/floating.py, which explains the method. SPDX-License-Identifier: Apache-2.0 */
 #include "ec_flow.h"
 
 #include "ec_stack.h"
@@ -14,7 +14,7 @@ enum { VOLTAGE, CURRENT, FLOW, POWER, SETPOINT };
 static int32_t scaled(const ec_flow_model_t *model, int quantity, int32_t value)
 {
     return ec_mul(value, EC_ROM_I32(&model->scales[2 * quantity]),
-        (uint8_t)EC_ROM_I32(&model->scales[2 * quantity + 1]));
+                  (uint8_t)EC_ROM_I32(&model->scales[2 * quantity + 1]));
 }
 
 static int32_t larger(int32_t a, int32_t b)
@@ -58,7 +58,7 @@ static uint8_t watch_pump(ec_flow_t *state, const ec_flow_model_t *model, int32_
     }
     if (pump_mw != EC_NO_READING) {
         adapt(&state->pump_scale_q24, ec_div(power_q20, ec_stack_pump_q20(model, *flow_q24), 24), 3 * EC_FULL_Q24,
-            share_q30);
+              share_q30);
     }
     return 0;
 }
@@ -74,8 +74,8 @@ static uint8_t correct(ec_flow_t *state, const ec_flow_model_t *model, int32_t v
 
     if (!state->started) {
         for (bit = 26; bit >= 14; bit--) {
-            x_q28 += ec_stack_voltage_q20(model, x_q28) + drop_q20 < voltage_q20 ?
-                INT32_C(1) << bit : -(INT32_C(1) << bit);
+            x_q28 +=
+                ec_stack_voltage_q20(model, x_q28) + drop_q20 < voltage_q20 ? INT32_C(1) << bit : -(INT32_C(1) << bit);
         }
         state->soc_q28 = ec_clamp(x_q28 - leads->settled_q28 - leads->surface_q28, 0, EC_FULL_Q28);
         state->lead_q28 = leads->settled_q28;

@@ -47,7 +47,7 @@ typedef struct {
 typedef struct {
     int32_t setpoint_q24; /* 0 before the first step */
     int32_t soc_q28;
-    int32_t lead_q28;     /* the stack's SOC less the battery's */
+    int32_t lead_q28; /* the stack's SOC less the battery's */
     int32_t current_q24;
     int32_t delivery_q24;
     int32_t pump_scale_q24;
@@ -57,7 +57,7 @@ typedef struct {
 } ec_flow_t;
 
 typedef struct {
-    int32_t flow_ul_s;      /* the setpoint, always within the model's flow and rate limits */
+    int32_t flow_ul_s; /* the setpoint, always within the model's flow and rate limits */
     int32_t soc_ppm;
     int32_t delivery_ppm;   /* the pump's flow over its setpoint, 0.5 to 1.125 */
     int32_t pump_scale_ppm; /* the pump's power over the model's, 0.5 to 3 */

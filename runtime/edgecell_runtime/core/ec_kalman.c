@@ -1,7 +1,7 @@
-/* The integer twin of kalman.py, which explains the method. SPDX-License-Identifier: Apache-2.0 */
+/* The integer twin of cell/kalman.py, which explains the method. SPDX-License-Identifier: Apache-2.0 */
 #include "ec_kalman.h"
 
-#define SETTLED 65535u               /* an age at which nothing from before the start is left */
+#define SETTLED 65535u /* an age at which nothing from before the start is left */
 #define BOOT_PRIOR_MS INT32_C(90000)
 #define FULL_Q30 INT32_C(1030792151) /* 0.96 */
 #define ONE_Q26 (INT32_C(1) << 26)
@@ -182,13 +182,12 @@ void ec_kalman_predict(ec_soc_t *state, const ec_cell_t *cell, ec_work_t *work, 
     }
     ec_covariance_widen_soc(state->covariance, variance);
     state->mean[EC_SOC] += step_q30;
-    state->hysteresis_q14 = (int16_t)ec_clamp(state->hysteresis_q14 +
-        ec_mul_high(step_q30, cell->hysteresis_rate_q8 << 8),
-                                              -ONE_Q14, ONE_Q14);
+    state->hysteresis_q14 = (int16_t)ec_clamp(
+        state->hysteresis_q14 + ec_mul_high(step_q30, cell->hysteresis_rate_q8 << 8), -ONE_Q14, ONE_Q14);
     work->soc_q30 = ec_clamp(state->mean[EC_SOC] - ec_mul_q15(step_q30, work->sample.back_q15), 0, EC_ONE_Q30);
     work->readings_q15 = (uint16_t)ec_clamp(ec_mul_high(work->sample.elapsed_ms << 7, cell->error_rate_q30 << 10) +
-                                                  ec_mul_high(ec_abs(step_q30), cell->error_charge_q8 << 9), 0,
-                                                      EC_ONE_Q15);
+                                                ec_mul_high(ec_abs(step_q30), cell->error_charge_q8 << 9),
+                                            0, EC_ONE_Q15);
 }
 
 /* An error's share of the noise. Six of them fit 31 bits. */
@@ -250,9 +249,10 @@ void ec_kalman_linearise(ec_soc_t *state, const ec_cell_t *cell, ec_work_t *work
         const int32_t age_ms = (int32_t)state->age * 256;
         const int32_t medium_q12 = columns_q12[EC_MEDIUM] + columns_q12[EC_MEDIUM_LOW];
 
-        measurement->noise_q4 += squared_q4((ec_mul_q15(medium_q12, EC_ONE_Q15 - followed_q15(cell, 1, age_ms)) +
-                                             ec_mul_q15(columns_q12[EC_SLOW], EC_ONE_Q15 -
-                                                 followed_q15(cell, 2, age_ms))) >> 8);
+        measurement->noise_q4 +=
+            squared_q4((ec_mul_q15(medium_q12, EC_ONE_Q15 - followed_q15(cell, 1, age_ms)) +
+                        ec_mul_q15(columns_q12[EC_SLOW], EC_ONE_Q15 - followed_q15(cell, 2, age_ms))) >>
+                       8);
     }
 }
 

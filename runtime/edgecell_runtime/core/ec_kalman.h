@@ -16,7 +16,7 @@ typedef struct {
     int32_t soc_q30;         /* when those means held */
     int16_t loads[EC_LOADS]; /* the current through each resistance, after a common shift */
     int16_t to_q5;
-    uint16_t readings_q15;   /* how much of one independent reading the window is */
+    uint16_t readings_q15; /* how much of one independent reading the window is */
     ec_point_t point;
     ec_measurement_t measurement;
 } ec_work_t;

@@ -44,8 +44,13 @@ int32_t ec_div(int32_t a, int32_t b, uint8_t shift)
         uint32_t remainder = size >> (31 - shift);
         int rounds = 6;
 
-#define EC_TAKE remainder = (remainder << 1) | (quotient >> 31); quotient <<= 1; \
-                if (remainder >= (uint32_t)b) { remainder -= (uint32_t)b; quotient++; }
+#define EC_TAKE                                      \
+    remainder = (remainder << 1) | (quotient >> 31); \
+    quotient <<= 1;                                  \
+    if (remainder >= (uint32_t)b) {                  \
+        remainder -= (uint32_t)b;                    \
+        quotient++;                                  \
+    }
         quotient = size << shift << 1;
         EC_TAKE
         do {
@@ -66,11 +71,22 @@ int32_t ec_ratio(int32_t a, int32_t b)
     int32_t quotient = 0;
     int rounds = 2;
 
-#define EC_TAKE(bit) if (a >= b) { a -= b; quotient += bit; } a *= 2
+#define EC_TAKE(bit)     \
+    if (a >= b) {        \
+        a -= b;          \
+        quotient += bit; \
+    }                    \
+    a *= 2
     do {
         quotient <<= 8;
-        EC_TAKE(128); EC_TAKE(64); EC_TAKE(32); EC_TAKE(16);
-        EC_TAKE(8); EC_TAKE(4); EC_TAKE(2); EC_TAKE(1);
+        EC_TAKE(128);
+        EC_TAKE(64);
+        EC_TAKE(32);
+        EC_TAKE(16);
+        EC_TAKE(8);
+        EC_TAKE(4);
+        EC_TAKE(2);
+        EC_TAKE(1);
     } while (--rounds);
 #undef EC_TAKE
     return quotient;
@@ -100,9 +116,9 @@ int32_t ec_exp_neg(int32_t x_q24)
     /* 2^(-k/32) in Q30. */
     static const int32_t powers_q30[32] EC_ROM = {
         1073741824, 1050733751, 1028218693, 1006186087, 984625594, 963527098, 942880699, 922676710,
-        902905651, 883558244, 864625413, 846098274, 827968132, 810226483, 792865000, 775875538,
-        759250125, 742980960, 727060411, 711481005, 696235434, 681316545, 666717336, 652430958,
-        638450708, 624770026, 611382493, 598281827, 585461881, 572916640, 560640218, 548626854,
+        902905651,  883558244,  864625413,  846098274,  827968132, 810226483, 792865000, 775875538,
+        759250125,  742980960,  727060411,  711481005,  696235434, 681316545, 666717336, 652430958,
+        638450708,  624770026,  611382493,  598281827,  585461881, 572916640, 560640218, 548626854,
     };
     const int32_t log2_q24 = ec_mul(x_q24, INT32_C(1549082005), 30); /* x / ln 2 */
     int32_t rest_q21, rest_q30, power_q30;

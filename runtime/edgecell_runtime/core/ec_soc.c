@@ -35,7 +35,7 @@ static void add_to_window(ec_soc_t *state, const ec_sample_t *sample)
 static int32_t mean_q20(const ec_soc_t *state, int sum, int32_t last_q20, int32_t per_ms_q28)
 {
     return last_q20 +
-        (ec_mul_q15((state->sums[sum] >> 3) - ec_mul_q15(16 * last_q20, state->window_ms), per_ms_q28) >> 2);
+           (ec_mul_q15((state->sums[sum] >> 3) - ec_mul_q15(16 * last_q20, state->window_ms), per_ms_q28) >> 2);
 }
 
 /* The last sample never joins the sums, so that they span under 10 s and fit 32 bits at 50C. */
@@ -103,7 +103,7 @@ uint8_t ec_soc_step(ec_soc_t *state, const ec_cell_t *cell, int32_t voltage_mv, 
             ec_circuit_at(cell, work.soc_q30, work.sample.temperature_cdeg, &work.point);
             ec_kalman_linearise(state, cell, &work);
             ec_kalman_correct(state, &work,
-                ec_covariance_measure(state->covariance, &work.measurement, work.readings_q15));
+                              ec_covariance_measure(state->covariance, &work.measurement, work.readings_q15));
         }
         state->mean[EC_SOC] = ec_clamp(state->mean[EC_SOC], 0, EC_ONE_Q30);
         open_window(state);

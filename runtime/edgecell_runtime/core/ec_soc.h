@@ -56,16 +56,16 @@ typedef struct {
 typedef struct {
     uint8_t flags;
     uint16_t window_ms;
-    uint16_t age;              /* since a start under load, in 256 ms */
+    uint16_t age; /* since a start under load, in 256 ms */
     uint16_t sigma_q16;
-    uint16_t roughness_q4;     /* voltage units */
+    uint16_t roughness_q4; /* voltage units */
     int16_t hysteresis_q14;
-    int16_t resistance_q13;    /* its scale, less 1 */
-    int16_t surprise_q1;       /* the last one, in voltage units */
-    int32_t mean[3];           /* SOC (Q30); offset in C-rate, and gain less 1 (Q26) */
-    int32_t covariance[10];    /* the upper triangle, by rows */
-    int32_t branches_q20[3];   /* C-rate */
-    int32_t sums[3];           /* over the window, times ms: voltage units; C-rate and limited C-rate, Q12 */
+    int16_t resistance_q13;  /* its scale, less 1 */
+    int16_t surprise_q1;     /* the last one, in voltage units */
+    int32_t mean[3];         /* SOC (Q30); offset in C-rate, and gain less 1 (Q26) */
+    int32_t covariance[10];  /* the upper triangle, by rows */
+    int32_t branches_q20[3]; /* C-rate */
+    int32_t sums[3];         /* over the window, times ms: voltage units; C-rate and limited C-rate, Q12 */
     int32_t display_q30;
 } ec_soc_t;
 

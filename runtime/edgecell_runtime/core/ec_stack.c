@@ -13,11 +13,10 @@ static int32_t minus_log_q24(int32_t x_q28)
 {
     /* The reciprocal of the middle of each sixteenth of 1 to 2 in Q15, and minus its logarithm. */
     static const int16_t reciprocals_q15[16] EC_ROM = {
-        31775, 29959, 28340, 26887, 25575, 24385, 23302, 22310,
-        21400, 20560, 19784, 19065, 18396, 17772, 17190, 16644,
+        31775, 29959, 28340, 26887, 25575, 24385, 23302, 22310, 21400, 20560, 19784, 19065, 18396, 17772, 17190, 16644,
     };
     static const int32_t logs_q24[16] EC_ROM = {
-        516279, 1503619, 2435686, 3318693, 4158017, 4957403, 5719575, 6449454,
+        516279,  1503619, 2435686, 3318693, 4158017, 4957403,  5719575,  6449454,
         7148126, 7819944, 8465429, 9086511, 9685809, 10264775, 10823395, 11364930,
     };
     int32_t halvings = -1, rest_q29, rest_q19, square_q23;
@@ -54,7 +53,7 @@ int32_t ec_stack_voltage_q20(const ec_flow_model_t *model, int32_t surface_q28)
     const int32_t x_q28 = ec_clamp(surface_q28, LEAST_REACTANT_Q28, EC_FULL_Q28 - LEAST_REACTANT_Q28);
 
     return ((minus_log_q24(EC_FULL_Q28 - x_q28) - minus_log_q24(x_q28)) >> 4) +
-        (ec_mul_q15(x_q28, model->linear_q10) >> 3);
+           (ec_mul_q15(x_q28, model->linear_q10) >> 3);
 }
 
 int32_t ec_stack_left_q15(const ec_flow_model_t *model, int32_t flow_q24, int32_t elapsed_ms)

@@ -39,8 +39,8 @@ void ec_voltage_record(ec_voltage_t *cell, int32_t voltage, int32_t current)
     }
 }
 
-int ec_voltage_predict(const ec_voltage_t *cell, const ec_voltage_model_t *model, int32_t current,
-                       uint32_t elapsed_ms, int32_t *voltage)
+int ec_voltage_predict(const ec_voltage_t *cell, const ec_voltage_model_t *model, int32_t current, uint32_t elapsed_ms,
+                       int32_t *voltage)
 {
     int32_t inputs[2 * EC_VOLTAGE_MOST_LAGS + 1], result;
 

@@ -46,8 +46,8 @@ void ec_voltage_record(ec_voltage_t *cell, int32_t voltage, int32_t current);
 
 /* The voltage of the sample after the last one recorded, if it comes `elapsed_ms` later at this current.
  * Returns 1; or 0, leaving `*voltage` alone, until `longest_lag` samples are recorded. */
-int ec_voltage_predict(const ec_voltage_t *cell, const ec_voltage_model_t *model, int32_t current,
-                       uint32_t elapsed_ms, int32_t *voltage);
+int ec_voltage_predict(const ec_voltage_t *cell, const ec_voltage_model_t *model, int32_t current, uint32_t elapsed_ms,
+                       int32_t *voltage);
 
 /* A step of a free run: predict, limit to the trained range, and record that. Returns as ec_voltage_predict. */
 int ec_voltage_advance(ec_voltage_t *cell, const ec_voltage_model_t *model, int32_t current, uint32_t elapsed_ms,

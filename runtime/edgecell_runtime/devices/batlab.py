@@ -9,8 +9,8 @@ import struct
 import time
 from contextlib import suppress
 
+from edgecell_runtime.devices.base import CyclerConfig, Limits, Reading
 from edgecell_runtime.devices.dialogue import TRIES, Dialogue
-from edgecell_runtime.devices.instruments import CyclerConfig, Limits, Reading
 from edgecell_runtime.devices.transport import DeviceError
 
 _START, _WRITE, _FAILED = 0xAA, 0x80, 0x0101

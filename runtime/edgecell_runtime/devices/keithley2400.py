@@ -8,8 +8,8 @@ import re
 from collections.abc import Callable
 from typing import TypeVar
 
+from edgecell_runtime.devices.base import CyclerConfig, Limits, Reading
 from edgecell_runtime.devices.dialogue import Dialogue, Unconfirmed
-from edgecell_runtime.devices.instruments import CyclerConfig, Limits, Reading
 
 T = TypeVar("T")
 

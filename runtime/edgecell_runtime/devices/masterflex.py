@@ -6,8 +6,8 @@ and corrected until it is the one wanted.
 
 import re
 
+from edgecell_runtime.devices.base import PumpConfig
 from edgecell_runtime.devices.dialogue import TRIES, Dialogue
-from edgecell_runtime.devices.instruments import PumpConfig
 
 _ANSWER = re.compile(rb"[*#~]")  # accepted, invalid, not in remote mode; with or without a line end
 _SPEED = re.compile(rb"(?:^|[\r\n*#~]) *(\d{1,4}(?:\.\d{1,3})?)[\r\n]")

@@ -8,8 +8,8 @@ from pymodbus.pdu import DecodePDU, ModbusPDU
 from pymodbus.pdu.diag_message import ReturnQueryDataRequest
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, WriteSingleRegisterRequest
 
+from edgecell_runtime.devices.base import PumpConfig, baud_of
 from edgecell_runtime.devices.dialogue import Dialogue, Unconfirmed
-from edgecell_runtime.devices.instruments import PumpConfig, baud_of
 
 _EXCEPTION = 0x80
 _EXCEPTION_BYTES, _ONE_REGISTER_BYTES = 5, 7

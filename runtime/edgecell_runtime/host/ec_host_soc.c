@@ -41,12 +41,12 @@ void ec_host_soc_run(state_t *states, int32_t cells, int32_t counting, const ec_
             uint8_t status;
 
             if (counting) {
-                status = ec_count_step(&states[i].counting, cell, voltage_mv[at], current_ua[row],
-                                       temperature_cdeg[at], elapsed);
+                status = ec_count_step(&states[i].counting, cell, voltage_mv[at], current_ua[row], temperature_cdeg[at],
+                                       elapsed);
                 ec_count_read(&states[i].counting, &estimate);
             } else {
-                status = ec_soc_step(&states[i].kalman, cell, voltage_mv[at], current_ua[row],
-                                     temperature_cdeg[at], elapsed);
+                status = ec_soc_step(&states[i].kalman, cell, voltage_mv[at], current_ua[row], temperature_cdeg[at],
+                                     elapsed);
                 ec_soc_read(&states[i].kalman, &estimate);
             }
             results[at] = estimate.soc_ppm / 1e6;

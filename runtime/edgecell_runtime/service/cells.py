@@ -4,15 +4,15 @@ import time
 from pathlib import Path
 from typing import Any
 
+from edgecell_runtime.cell.estimator import Estimate, Estimator
+from edgecell_runtime.cell.pack import summarise_pack
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.model import Model
-from edgecell_runtime.pack import summarise_pack
 from edgecell_runtime.service.alerts import Alerts
 from edgecell_runtime.service.config import Config
 from edgecell_runtime.service.lines import Sample
 from edgecell_runtime.service.snapshot import load_snapshot, save_snapshot, set_aside
 from edgecell_runtime.service.timeline import Timeline
-from edgecell_runtime.soc import Estimate, Estimator
 
 
 class Cells:

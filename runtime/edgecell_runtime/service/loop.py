@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from edgecell_runtime.devices.transport import DeviceError
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.files import PathLike
-from edgecell_runtime.modelfile import load_model
+from edgecell_runtime.formats.files import PathLike
+from edgecell_runtime.formats.modelfile import load_model
 from edgecell_runtime.service.alerts import Alerts
 from edgecell_runtime.service.cells import Cells
 from edgecell_runtime.service.config import MAX_CELLS, Config, load_config

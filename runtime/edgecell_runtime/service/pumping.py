@@ -6,7 +6,7 @@ from typing import Any
 from edgecell_runtime.devices.instruments import Pump, PumpConfig, open_pump
 from edgecell_runtime.devices.transport import DeviceError
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.flow_control import Decision, FlowController
+from edgecell_runtime.flow.control import Decision, FlowController
 from edgecell_runtime.model import Model
 from edgecell_runtime.service.alerts import Alerts
 from edgecell_runtime.service.lines import Sample

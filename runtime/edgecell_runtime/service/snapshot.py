@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.files import atomic_text, remove_scratch
-from edgecell_runtime.schema import build
+from edgecell_runtime.formats.files import atomic_text, remove_scratch
+from edgecell_runtime.formats.schema import build
+from edgecell_runtime.formats.text import read_text
 from edgecell_runtime.service.timeline import Moment
-from edgecell_runtime.text import read_text
 
 FORMAT_VERSION = 1
 

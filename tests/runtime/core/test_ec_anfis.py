@@ -7,13 +7,13 @@ import pytest
 
 from edgecell.api import predict
 from edgecell_export import export, quantise
-from edgecell_export.header import header_text
-from edgecell_runtime.anfis import Anfis
+from edgecell_export.writing.header import header_text
+from edgecell_runtime.bridge.native import CORE_SOURCES
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.maps import evaluate_integers
+from edgecell_runtime.formats.modelfile import load_model, save_model
+from edgecell_runtime.maps.anfis import Anfis
+from edgecell_runtime.maps.evaluation import evaluate_integers
 from edgecell_runtime.model import Signal
-from edgecell_runtime.modelfile import load_model, save_model
-from edgecell_runtime.native import CORE_SOURCES
 
 
 def random_anfis(sets=(4, 1, 7), sigma=0.3):

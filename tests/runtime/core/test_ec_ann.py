@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from edgecell_export import quantise
-from edgecell_export.header import header_text
-from edgecell_runtime.maps import evaluate_integers
-from edgecell_runtime.native import CORE_SOURCES
+from edgecell_export.writing.header import header_text
+from edgecell_runtime.bridge.native import CORE_SOURCES
+from edgecell_runtime.maps.evaluation import evaluate_integers
 
 
 def test_tanh_is_odd_bounded_and_within_its_stated_error(sanitised_c):

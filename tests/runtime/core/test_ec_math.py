@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from edgecell_runtime.native import CORE_SOURCES
+from edgecell_runtime.bridge.native import CORE_SOURCES
 
 MAX = 2**31 - 1
 ROWS = 60_000

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from edgecell_export import quantise
-from edgecell_export.graph import onnx_graph
-from edgecell_export.header import header_text
+from edgecell_export.writing.header import header_text
+from edgecell_export.writing.onnx_file import onnx_graph
+from edgecell_runtime.bridge.native import CORE_SOURCES
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.maps import evaluate_integers
+from edgecell_runtime.maps.evaluation import evaluate_integers
+from edgecell_runtime.maps.rbf import Rbf
 from edgecell_runtime.model import Signal
-from edgecell_runtime.native import CORE_SOURCES
-from edgecell_runtime.rbf import Rbf
 
 
 def network():

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from edgecell_export import quantise
-from edgecell_export.core_files import core_files
-from edgecell_export.header import header_text
-from edgecell_runtime.cell import Dynamics, Tuning
-from edgecell_runtime.native import CORE_SOURCES
+from edgecell_export.writing.core_files import core_files
+from edgecell_export.writing.header import header_text
+from edgecell_runtime.bridge.native import CORE_SOURCES
+from edgecell_runtime.cell.model import Dynamics, Tuning
 
 BODY = """
 static ec_soc_t kalman; static ec_count_t counting; ec_estimate_t e; int m;

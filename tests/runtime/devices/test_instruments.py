@@ -13,7 +13,7 @@ from edgecell_runtime.devices.masterflex import Masterflex
 from edgecell_runtime.devices.modbus_pump import ModbusPump
 from edgecell_runtime.devices.transport import DeviceError
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.schema import build
+from edgecell_runtime.formats.schema import build
 
 DRIVE = {"device": "modbus-pump", "flow_l_s_per_count": 0.001, "setpoint_register": 0x2001, "flow_register": 0x2103}
 DRIVE |= {"control_register": 0x2000, "run_value": 0x12, "stop_value": 1}

@@ -6,10 +6,10 @@ import pytest
 import edgecell
 from edgecell_export import quantise
 from edgecell_hil.plants.lithium import CAPACITY_AH, open_circuit_voltage, simulated_logs
+from edgecell_runtime.cell.estimator import estimate
 from edgecell_runtime.errors import InputError
+from edgecell_runtime.formats.modelfile import model_text
 from edgecell_runtime.log import Log
-from edgecell_runtime.modelfile import model_text
-from edgecell_runtime.soc import estimate
 from edgecell_trainer.cell import compare, fit_cell
 
 SOCS = np.linspace(0.05, 0.95, 19)

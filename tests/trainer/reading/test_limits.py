@@ -5,7 +5,7 @@ import pytest
 from scipy.io import savemat
 
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.text import MAX_TEXT_BYTES, MAX_TOML_BYTES, read_text, read_toml
+from edgecell_runtime.formats.text import MAX_TEXT_BYTES, MAX_TOML_BYTES, read_text, read_toml
 from edgecell_trainer.reading import matfile, read_log
 from edgecell_trainer.reading.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_LINE_BYTES
 

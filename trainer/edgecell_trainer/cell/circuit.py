@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell import ERROR, Circuit, Dynamics, terminal_voltage
+from edgecell_runtime.cell.model import ERROR, Circuit, Dynamics, terminal_voltage
 from edgecell_trainer.cell.tables import PAIR_KNOTS, Grid, NormalEquations, grid_for, normal_equations
 from edgecell_trainer.cell.windows import Windows
 

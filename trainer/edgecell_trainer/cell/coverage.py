@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell import ROOM_TEMPERATURE_C
+from edgecell_runtime.cell.model import ROOM_TEMPERATURE_C
 from edgecell_runtime.log import Log
 from edgecell_trainer.cell.circuit import CircuitFit
 from edgecell_trainer.cell.labels import REST_C_RATE

@@ -8,20 +8,20 @@ from typing import Literal
 import numpy as np
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell import RESISTANCES, CellModel, Dynamics, Tuning, terminal_voltage
+from edgecell_runtime.cell.floating import MAX_C_RATE, TEMPERATURES_C
+from edgecell_runtime.cell.model import RESISTANCES, CellModel, Dynamics, Tuning, terminal_voltage
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
 from edgecell_runtime.model import MAP_KINDS, Map, Provenance, Signal, TrainingFile
-from edgecell_runtime.soc_float import MAX_C_RATE, TEMPERATURES_C
-from edgecell_trainer.anfis import fit_anfis
-from edgecell_trainer.ann import fit_ann
 from edgecell_trainer.cell.circuit import CircuitFit, fit_circuit, placed
 from edgecell_trainer.cell.coverage import coverage_notes
 from edgecell_trainer.cell.labels import Run, label
 from edgecell_trainer.cell.tables import SOC_KNOTS
 from edgecell_trainer.cell.tuning import tune
 from edgecell_trainer.cell.windows import Windows, windows_of
-from edgecell_trainer.rbf import fit_rbf
+from edgecell_trainer.maps.anfis import fit_anfis
+from edgecell_trainer.maps.ann import fit_ann
+from edgecell_trainer.maps.rbf import fit_rbf
 from edgecell_trainer.threads import one_blas_thread
 
 MapKind = Literal["ann", "anfis", "rbf"]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell import ROOM_TEMPERATURE_C
+from edgecell_runtime.cell.model import ROOM_TEMPERATURE_C
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, ndimage, sparse
 
 from edgecell_runtime.arrays import Bools, Floats, Ints
-from edgecell_runtime.cell import RESISTANCES, Circuit, circuit_of, locate
+from edgecell_runtime.cell.model import RESISTANCES, Circuit, circuit_of, locate
 from edgecell_trainer.cell.windows import Windows
 
 # Closer at the ends, where OCV bends most.

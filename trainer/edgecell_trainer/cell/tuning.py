@@ -7,8 +7,8 @@ import joblib
 import numpy as np
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell import LOADS, Dynamics, Tuning
-from edgecell_runtime.kalman import SOC, Filter, Window
+from edgecell_runtime.cell.kalman import SOC, Filter, Window
+from edgecell_runtime.cell.model import LOADS, Dynamics, Tuning
 from edgecell_trainer.cell.circuit import Trial
 from edgecell_trainer.cell.windows import Windows
 

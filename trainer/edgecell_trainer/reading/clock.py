@@ -9,7 +9,7 @@ import numpy as np
 
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.series import DAY_S
+from edgecell_runtime.predictors.series import DAY_S
 from edgecell_trainer.reading.labels import ROLES, is_date_label, squash
 from edgecell_trainer.reading.numerals import is_numeric
 from edgecell_trainer.reading.options import ReadOptions

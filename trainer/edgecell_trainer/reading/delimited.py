@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.text import text_blocks
+from edgecell_runtime.formats.text import text_blocks
 from edgecell_trainer.reading.header import Header, find_header, split_line
 from edgecell_trainer.reading.limits import MAX_LINE_BYTES
 from edgecell_trainer.reading.numerals import is_cut, is_numeric

@@ -11,7 +11,7 @@ import numpy as np
 
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.files import PathLike
+from edgecell_runtime.formats.files import PathLike
 from edgecell_runtime.log import Log
 from edgecell_trainer.reading.clock import load_with_time
 from edgecell_trainer.reading.counter import counter_agrees, counter_steps_ah

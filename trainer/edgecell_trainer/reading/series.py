@@ -11,8 +11,8 @@ import numpy as np
 
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.files import PathLike
-from edgecell_runtime.series import Series, sampling_intervals_s
+from edgecell_runtime.formats.files import PathLike
+from edgecell_runtime.predictors.series import Series, sampling_intervals_s
 from edgecell_trainer.reading.labels import POWER_UNITS, SERIES_UNITS, squash
 from edgecell_trainer.reading.options import OptionKeywords, ReadOptions
 from edgecell_trainer.reading.roles import count_labels, find_label, named_columns

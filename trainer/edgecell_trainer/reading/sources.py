@@ -10,8 +10,8 @@ from io import BufferedReader
 from pathlib import Path
 
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.files import PathLike
-from edgecell_runtime.text import check_file
+from edgecell_runtime.formats.files import PathLike
+from edgecell_runtime.formats.text import check_file
 from edgecell_trainer.reading.delimited import delimited_sheet
 from edgecell_trainer.reading.limits import MAX_FILE_BYTES
 from edgecell_trainer.reading.matlab import is_matlab, matlab_sheets

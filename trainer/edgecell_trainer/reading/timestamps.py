@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from edgecell_runtime.arrays import Bools, Floats, Ints
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.series import DAY_S, Times
+from edgecell_runtime.predictors.series import DAY_S, Times
 
 Texts = NDArray[np.str_]
 Where = Callable[[int], str]  # the place of a row, to start a message with

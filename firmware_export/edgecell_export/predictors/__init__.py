@@ -1,0 +1,1 @@
+"""Export predictors of voltage and of load."""

@@ -1,0 +1,1 @@
+"""Compile, run and measure what was written."""

@@ -1,0 +1,1 @@
+"""Write an export's files: C, ONNX, and what builds them."""

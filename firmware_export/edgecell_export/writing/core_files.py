@@ -1,0 +1,25 @@
+"""Find the part of the integer core that some headers need."""
+
+import re
+from collections.abc import Iterable
+
+from edgecell_runtime.bridge.native import CORE_SOURCES
+
+_INCLUDE = re.compile(r'^#include "(.+)"', re.MULTILINE)
+# A function that other files can call: it starts in the first column, and is not static.
+_FUNCTION = re.compile(r"^(?!static|typedef)\w[\w *]*\b(ec_\w+)\(", re.MULTILINE)
+
+
+def core_files(headers: Iterable[str]) -> dict[str, bytes]:
+    """These headers, the sources that define what they declare, and so on for all that those include."""
+    content = {path.name: path.read_bytes() for path in CORE_SOURCES.glob("*.[ch]")}
+    functions = {name: set(_FUNCTION.findall(data.decode())) for name, data in content.items()}
+    needed: set[str] = set()
+    waiting = set(headers)
+    while waiting:
+        name = waiting.pop()
+        needed.add(name)
+        waiting.update(_INCLUDE.findall(content[name].decode()))
+        waiting.update(other for other in content if other.endswith(".c") and functions[other] & functions[name])
+        waiting -= needed
+    return {name: content[name] for name in sorted(needed)}

@@ -1,0 +1,1 @@
+"""Run each kind of scenario against the firmware, and keep its results."""

@@ -1,0 +1,75 @@
+"""Load the integer core, and hand it a model's tables."""
+
+import ctypes
+import functools
+import importlib.util
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edgecell_runtime.bridge.layout import Function, Nested, Scalar, Table, Tables, layout_of
+from edgecell_runtime.errors import InputError
+
+CORE_SOURCES = Path(__file__).parents[1] / "core"
+
+
+def is_built() -> bool:
+    return importlib.util.find_spec("edgecell_runtime._core") is not None
+
+
+@functools.cache
+def library() -> ctypes.CDLL:
+    spec = importlib.util.find_spec("edgecell_runtime._core")
+    if spec is None or spec.origin is None:
+        raise InputError(
+            "the fixed backend was not built, as no C compiler was found at installation; "
+            "install one and reinstall edgecell, or use the float backend"
+        )
+    return ctypes.CDLL(spec.origin)
+
+
+def call(function: str, *arguments: Any) -> int:
+    """Call a C function. Arrays and structs go by pointer, None as NULL, and ints as `int32_t`."""
+    return getattr(library(), function)(*map(_argument, arguments))
+
+
+def struct_of(kind: str, tables: Tables) -> ctypes.Structure:
+    """The C struct of a model. It keeps alive everything that it points to."""
+    values: list[Any] = []
+    targets: list[Any] = []
+    for field in layout_of(kind).fields:
+        match field:
+            case Scalar():
+                values.append(tables[field.name])
+            case Table():
+                targets.append(np.array(tables[field.name], dtype=field.ctype.removesuffix("_t")))
+                values.append(targets[-1].ctypes.data)
+            case Nested():
+                targets.append(struct_of(tables[field.name]["kind"], tables[field.name]))
+                values.append(ctypes.addressof(targets[-1]))
+            case Function():
+                values.append(ctypes.cast(getattr(library(), field.symbol), ctypes.c_void_p))
+    struct = _struct_type(kind)(*values)
+    struct._targets = targets
+    return struct
+
+
+@functools.cache
+def _struct_type(kind: str) -> type[ctypes.Structure]:
+    layout = layout_of(kind)
+    fields = [
+        (field.name, getattr(ctypes, f"c_{field.ctype[:-2]}" if isinstance(field, Scalar) else "c_void_p"))
+        for field in layout.fields
+    ]
+    return type(layout.ctype, (ctypes.Structure,), {"_fields_": fields})
+
+
+def _argument(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        if not value.flags.c_contiguous:
+            raise ValueError("the core needs C-contiguous arrays")
+        return ctypes.c_void_p(value.ctypes.data)
+    if isinstance(value, ctypes.Structure):
+        return ctypes.byref(value)
+    return value if value is None else ctypes.c_int32(value)

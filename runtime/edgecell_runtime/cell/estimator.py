@@ -1,0 +1,154 @@
+"""Estimate the state of charge of a cell or a series pack."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from edgecell_runtime.arrays import Floats, Ints
+from edgecell_runtime.bridge.fixed import FixedModel
+from edgecell_runtime.bridge.onnx_graph import Graph
+from edgecell_runtime.cell import state
+from edgecell_runtime.cell.fixed import NO_TEMPERATURE, Core, elapsed_ms, readings
+from edgecell_runtime.cell.floating import Counting, Kalman
+from edgecell_runtime.cell.model import CellModel
+from edgecell_runtime.errors import InputError
+from edgecell_runtime.formats.modelfile import model_sha256
+from edgecell_runtime.log import Log
+from edgecell_runtime.maps.scaling import to_integers
+from edgecell_runtime.model import Map, Model, family_name
+
+Method = Literal["kalman", "counting"]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    soc: Floats
+    soc_sigma: Floats
+    soc_display: Floats  # follows `soc`, but never jumps
+    health: Floats  # the cell's capacity over the model's
+    status: Ints  # 0, or the bits of ec_soc.h for readings that were not believed
+
+
+class Estimator:
+    """Takes one sample at a time. A `CellModel` runs in NumPy, and its `FixedModel` in the integer core."""
+
+    def __init__(
+        self, model: Model, cells: int = 1, *, method: Method = "kalman", initial_soc: ArrayLike | None = None
+    ) -> None:
+        if method not in ("kalman", "counting"):
+            raise InputError(f"unknown method {method!r}; use kalman or counting")
+        initial = _initial_socs(initial_soc, cells)
+        self._model, self._cells, self._counting = model, cells, method == "counting"
+        self._early_ms = 0.0  # what rounding to whole milliseconds has left over
+        self._engine: Core | Kalman | Counting
+        if isinstance(model, CellModel):
+            self._engine = (Kalman if method == "kalman" else Counting)(model, initial)
+        elif isinstance(model, FixedModel) and model.family == "cell":
+            self._engine = Core(model, initial, counting=method == "counting")
+        else:
+            kind = family_name(model)
+            raise InputError(f"estimating SOC takes a model from `fit cell`, not one of kind {kind!r}")
+
+    def step(
+        self, voltage_v: ArrayLike, current_a: float, temperature_c: ArrayLike | None, elapsed_s: float
+    ) -> Estimate:
+        """Take a sample, whose current is held to have flowed for the `elapsed_s` before it."""
+        if not elapsed_s >= 0:
+            raise InputError(f"elapsed_s must be 0 or more, not {elapsed_s}")
+        voltages = self._each("voltage_v", voltage_v)
+        if np.size(voltage_v) != self._cells:
+            raise InputError(f"voltage_v needs a value for each of the {self._cells} cells")
+        temperatures = None if temperature_c is None else self._each("temperature_c", temperature_c)
+        exact_ms = min(self._early_ms + elapsed_s * 1000, 2.0**31 - 1)
+        whole_ms = max(round(exact_ms), 0)
+        self._early_ms = exact_ms - whole_ms
+        if not isinstance(self._engine, Core):
+            return _estimate(self._engine.step(voltages, current_a, temperatures, whole_ms / 1000))
+        cdeg = (
+            np.full(self._cells, NO_TEMPERATURE, np.int32) if temperatures is None else to_integers(temperatures, 100)
+        )
+        results = self._engine.run(
+            to_integers(voltages, 1e3), to_integers([current_a], 1e6), cdeg, to_integers([whole_ms], 1)
+        )
+        return _estimate(results[:, 0])
+
+    def save(self) -> list[bytes]:
+        """Each cell's state. For a quantised model these are the bytes of `ec_soc_save` or `ec_count_save`."""
+        if isinstance(self._engine, Core):
+            return self._engine.save(self._model_id, state.saved_size(self._counting))
+        return state.pack(self._engine, self._model_id)
+
+    def restore(self, states: Sequence[bytes]) -> None:
+        """Continue from saved states; give the next step all the time since. A refused state changes nothing."""
+        if len(states) != self._cells:
+            raise InputError(f"the saved state has {len(states)} cells, not {self._cells}")
+        for each in states:
+            state.check_seal(each, self._counting, self._model_id)
+        if isinstance(self._engine, Core):
+            self._engine.restore(self._model_id, list(states))
+        else:
+            self._engine = type(self._engine)(self._engine.model, np.full(self._cells, np.nan))
+            state.unpack(self._engine, list(states))
+
+    @functools.cached_property
+    def _model_id(self) -> int:
+        return self._model.model_id if isinstance(self._model, FixedModel) else int(model_sha256(self._model)[:8], 16)
+
+    def _each(self, name: str, values: ArrayLike) -> Floats:
+        if np.shape(values) not in ((), (1,), (self._cells,)):
+            raise InputError(f"{name} has {np.size(values)} values for {self._cells} cells")
+        return np.full(self._cells, values, dtype=float)
+
+
+def estimate(model: Model, log: Log, *, method: Method = "kalman", initial_soc: ArrayLike | None = None) -> Estimate:
+    """An estimate for each row of a log, shaped like its voltages."""
+    engine = Estimator(model, log.cells, method=method, initial_soc=initial_soc)._engine
+    if isinstance(engine, Core):
+        results = engine.run(*readings(log))
+    else:
+        shape = (len(log), log.cells)
+        voltages = log.voltage_v.reshape(shape)
+        temperatures = log.temperature_c
+        if temperatures is not None:
+            temperatures = np.broadcast_to(temperatures.reshape(len(log), -1), shape)
+        results = np.empty((5, *shape))
+        for row, elapsed_s in enumerate((elapsed_ms(log.time_s) / 1000).tolist()):
+            here_c = None if temperatures is None else temperatures[row]
+            results[:, row] = engine.step(voltages[row], float(log.current_a[row]), here_c, elapsed_s)
+    return _estimate(results.reshape(5, *log.voltage_v.shape))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _GraphMap(Map):
+    graph: Graph
+
+    def evaluate(self, inputs: Floats) -> Floats:
+        return self.graph(inputs)
+
+
+def with_graph(model: Model, graph: Graph) -> Model:
+    """A cell model whose learned map runs as its exported graph."""
+    if not isinstance(model, CellModel):
+        return model
+    return replace(model, soc_map=_GraphMap(inputs=model.soc_map.inputs, outputs=model.soc_map.outputs, graph=graph))
+
+
+def _estimate(results: Floats) -> Estimate:
+    return Estimate(results[0], results[1], results[2], results[3], results[4].astype(np.uint8))
+
+
+def _initial_socs(initial_soc: ArrayLike | None, cells: int) -> Floats:
+    if cells < 1:
+        raise InputError("a pack needs at least one cell")
+    if initial_soc is None:
+        return np.full(cells, np.nan)
+    socs = np.asarray(initial_soc, dtype=float)
+    if socs.shape not in ((), (1,), (cells,)):
+        raise InputError(f"give one initial SOC, or one for each of the {cells} cells")
+    if not ((socs >= 0) & (socs <= 1)).all():
+        raise InputError(f"the initial SOC must lie between 0 and 1, not {initial_soc!s}")
+    return np.full(cells, socs)

@@ -1,0 +1,60 @@
+"""Both estimators through the integer core."""
+
+import numpy as np
+
+from edgecell_runtime.arrays import Floats, Ints
+from edgecell_runtime.bridge.fixed import FixedModel
+from edgecell_runtime.bridge.native import call, struct_of
+from edgecell_runtime.errors import InputError
+from edgecell_runtime.log import Log
+from edgecell_runtime.maps.scaling import to_integers
+
+PPM = 1e6
+NO_TEMPERATURE = -(2**31)
+
+
+def elapsed_ms(time_s: Floats) -> Floats:
+    """Whole milliseconds between samples, rounded so that they do not drift from the log's clock."""
+    return np.diff(np.rint((time_s - time_s[0]) * 1000), prepend=0.0)
+
+
+def readings(log: Log) -> tuple[Ints, Ints, Ints, Ints]:
+    """What the core is given for a log: mV, µA, 0.01 °C (shaped like mV) and elapsed ms."""
+    voltage_mv = to_integers(log.voltage_v, 1e3)
+    temperature_cdeg = np.full(voltage_mv.shape, NO_TEMPERATURE, dtype=np.int32)
+    if log.temperature_c is not None:
+        temperature_cdeg.T[:] = to_integers(log.temperature_c, 100).T
+    return voltage_mv, to_integers(log.current_a, 1e6), temperature_cdeg, to_integers(elapsed_ms(log.time_s), 1)
+
+
+class Core:
+    """The C states of a pack's cells."""
+
+    def __init__(self, model: FixedModel, initial_soc: Floats, counting: bool) -> None:
+        self.cell = struct_of("cell", model.tables)
+        self.counting = int(counting)
+        self.states = np.zeros((len(initial_soc), call("ec_host_soc_size") // 4), dtype=np.int32)
+        initial_ppm = to_integers(np.nan_to_num(initial_soc, nan=-1 / PPM), PPM)
+        call("ec_host_soc_init", self.states, len(self.states), self.counting, initial_ppm)
+
+    def save(self, model_id: int, size: int) -> list[bytes]:
+        saved = np.zeros((len(self.states), size), np.uint8)
+        for state, row in zip(self.states, saved, strict=True):
+            call("ec_host_soc_save", state, self.counting, model_id, row)
+        return [row.tobytes() for row in saved]
+
+    def restore(self, model_id: int, saved: list[bytes]) -> None:
+        """For bytes of the right length."""
+        states = self.states.copy()
+        for state, each in zip(states, saved, strict=True):
+            if call("ec_host_soc_restore", state, self.counting, model_id, np.frombuffer(each, np.uint8)):
+                raise InputError("the saved state holds values that no estimator could have reached")
+        self.states = states
+
+    def run(self, voltage_mv: Ints, current_ua: Ints, temperature_cdeg: Ints, elapsed: Ints) -> Floats:
+        """SOC, its sigma, display SOC, health and status: shape (5, rows, cells)."""
+        rows, cells = len(current_ua), len(self.states)
+        results = np.empty((5, rows, cells))
+        arguments = (voltage_mv, current_ua, temperature_cdeg, elapsed, results)
+        call("ec_host_soc_run", self.states, cells, self.counting, self.cell, rows, *arguments)
+        return results

@@ -1,0 +1,1 @@
+"""A flow battery's model, and the controllers of its pumps."""

@@ -1,0 +1,1 @@
+"""Learned maps: ANN, ANFIS and RBF, and the scaling that they share."""

@@ -1,0 +1,1 @@
+"""Predictors of voltage and of load."""

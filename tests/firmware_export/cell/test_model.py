@@ -1,0 +1,63 @@
+import shutil
+
+import numpy as np
+import pytest
+
+from edgecell_export import export, quantise
+from edgecell_export.verifying.compiler import STRICT_FLAGS, host_compiler, run_tool
+from edgecell_runtime.errors import InputError
+
+
+@pytest.fixture(scope="module")
+def report(cell_model, tmp_path_factory):
+    return export({"left": cell_model, "right": cell_model}, tmp_path_factory.mktemp("cells"))
+
+
+def test_both_estimators_pass_their_vectors_and_stay_within_a_tenth_of_a_point(report):
+    assert report.selftest_passed
+    assert not any("warned" in note for note in report.notes)
+    rms = {found.quantity: found.rms for found in report.models[0].deviations}
+    assert 0 < rms["soc (kalman)"] < 0.001
+    assert 0 < rms["soc (counting)"] < 0.001
+
+
+@pytest.mark.skipif(not shutil.which("arm-none-eabi-gcc"), reason="arm-none-eabi-gcc is not installed")
+def test_the_estimators_fit_a_small_cortex_m0(report):
+    kalman, counting = report.models[0].footprints
+    assert counting.flash_bytes < kalman.flash_bytes <= 12 * 1024
+    assert 0 < counting.ram_bytes < kalman.ram_bytes <= 96
+
+
+@pytest.mark.skipif(not shutil.which("g++"), reason="g++ is not installed")
+def test_two_cell_models_link_into_one_cpp_program(report, tmp_path):
+    (tmp_path / "main.cpp").write_text("""
+        #include <cstdio>
+        #include "left.h"
+        #include "right.h"
+        static ec_soc_t cells[2];
+        int main() {
+            ec_estimate_t estimates[2];
+            ec_soc_step(&cells[0], &left, 3600, 0, 2500, 1000);
+            ec_soc_step(&cells[1], &right, 4000, 0, 2500, 1000);
+            for (int i = 0; i < 2; i++) {
+                ec_soc_read(&cells[i], &estimates[i]);
+                std::printf("%d ", estimates[i].soc_ppm);
+            }
+        }""")
+    run_tool([*host_compiler(), "-c", *(report.directory / name for name in report.core_sources)], tmp_path)
+    flags = ["-std=c++11", *STRICT_FLAGS[1:], "-Werror", f"-I{report.directory}"]
+    run_tool(["g++", *flags, "main.cpp", *tmp_path.glob("*.o"), "-o", "both"], tmp_path)
+    lower, higher = map(int, run_tool([tmp_path / "both"], tmp_path).split())
+    assert 0 < lower < higher < 1_000_000
+
+
+def test_the_onnx_file_is_the_map_from_rested_voltage(report, cell_model):
+    session = pytest.importorskip("onnxruntime").InferenceSession(report.directory / "left.onnx")
+    inputs = np.array([[3.7, 25], [5, 90]], np.float32)
+    expected = cell_model.soc_map.evaluate(inputs)
+    np.testing.assert_allclose(session.run(None, {"inputs": inputs})[0], expected, atol=1e-4)
+
+
+def test_a_cell_model_takes_no_scales(cell_model):
+    with pytest.raises(InputError, match="give no scales"):
+        quantise(cell_model, output_scales=[100])

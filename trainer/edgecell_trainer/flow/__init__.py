@@ -1,0 +1,1 @@
+"""Fit a flow battery's models."""

@@ -1,0 +1,1 @@
+"""Fit learned maps: ANN, ANFIS and RBF."""

@@ -1,0 +1,1 @@
+"""Searches and least squares that know nothing of batteries."""
