@@ -82,3 +82,15 @@ def test_options_name_columns_and_units(saved):
 def test_a_wrong_option_is_refused(option):
     with pytest.raises(InputError):
         ReadOptions(**option)
+
+
+@pytest.mark.parametrize("sensor", ["Ts1", "T1", "Ambient Temperature / degC"])
+def test_a_subscript_is_not_taken_for_fahrenheit_beside_another_sensor(saved, sensor):
+    assert list(read_log(saved(CELL | {"Tf": [26, 26], sensor: [26.5, 26.5]})).temperature_c) == [26.5, 26.5]
+
+
+def test_a_unit_that_may_be_a_subscript_is_noted_and_can_be_corrected(saved):
+    path = saved(CELL | {"Tf": [77, 77]})
+    guessed, told = read_log(path), read_log(path, options=ReadOptions(units={"temperature": "degC"}))
+    assert (guessed.temperature_c[0], told.temperature_c[0]) == pytest.approx((25, 77))
+    assert ["guessed" in " ".join(log.notes) for log in (guessed, told)] == [True, False]

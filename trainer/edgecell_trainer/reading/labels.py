@@ -169,8 +169,14 @@ def meaning(label: str, role: str) -> Meaning | None:
         pattern = stem.replace("#", r"(\d{1,4})")
         if match := re.fullmatch(f"(?:{pattern})(?:in)?(?P<unit>{units})?", text):
             cell = next((int(number) for number in match.groups()[:-1] if number), None)
-            return Meaning(rank, match["unit"], cell)
+            doubtful = role == "temperature" and may_be_subscript(label)
+            return Meaning(len(ROLES[role].stems) if doubtful else rank, match["unit"], cell)
     return None
+
+
+def may_be_subscript(label: str) -> bool:
+    """Whether the letter after a T need not be a unit: `Tf` is as often the fluid's temperature as Fahrenheit."""
+    return label.strip().lower() in ("tf", "tk")
 
 
 def text_rank(label: str, role: str) -> int | None:

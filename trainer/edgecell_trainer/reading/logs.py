@@ -15,7 +15,7 @@ from edgecell_runtime.formats.files import PathLike
 from edgecell_runtime.log import Log
 from edgecell_trainer.reading.clock import load_with_time
 from edgecell_trainer.reading.counter import counter_agrees, counter_steps_ah
-from edgecell_trainer.reading.labels import EXTRAS, ROLES, squash
+from edgecell_trainer.reading.labels import EXTRAS, ROLES, may_be_subscript, squash
 from edgecell_trainer.reading.modes import signed_by_mode
 from edgecell_trainer.reading.options import OptionKeywords, ReadOptions
 from edgecell_trainer.reading.roles import Column, Roles, assign_roles, count_required
@@ -210,6 +210,11 @@ def _note_assumed_units(roles: Roles, notes: list[str]) -> None:
     ]
     if assumed:
         notes.append(f"units are not stated; assumed {', '.join(assumed)} (see --unit)")
+    notes += [
+        f"the unit of {column.label!r} is guessed from its last letter; if it is in °C, give --unit temperature=degC"
+        for column in roles.get("temperature", ())
+        if may_be_subscript(column.label) and column.unit_name in ("f", "k")
+    ]
 
 
 def _optional(table: Table, roles: Roles, notes: list[str]) -> dict[str, Floats]:
