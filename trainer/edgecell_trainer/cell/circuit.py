@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import joblib
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.model import ERROR, Circuit, Dynamics, terminal_voltage
@@ -16,7 +16,8 @@ _FOLDS = 3
 _KEPT = -1  # the fold of logs that are never left out
 _SMOOTHINGS = (0.3, 0.03, 3.0)  # the first of each serves where no log can be left out
 _HYSTERESIS_SOCS = (0.02, 0.008, 0.06)
-_REWEIGHTINGS = 3
+_LEAST_ROUNDS, _MOST_ROUNDS = 3, 8
+_SETTLED_SOC = 0.0005  # how far the logs still move in a round, on average, when their places count as found
 _NEARLY_FULL_SOC = 0.015
 
 
@@ -50,10 +51,13 @@ class _Problem:
     equations: dict[int, NormalEquations]
     error_v: Floats
 
-    def solve(self, smoothing: float, without: int | None = None) -> Floats:
+    def normal(self, smoothing: float, without: int | None = None) -> NormalEquations:
         kept = [pair for fold, pair in self.equations.items() if fold != without]
         matrix = sum((pair[0] for pair in kept), self.grid.penalty(self.error_v, smoothing))
-        return self.grid.solve(matrix, np.sum([pair[1] for pair in kept], axis=0))
+        return matrix, np.sum([pair[1] for pair in kept], axis=0)
+
+    def solve(self, smoothing: float, without: int | None = None) -> Floats:
+        return self.grid.solve(*self.normal(smoothing, without))
 
     def solve_folds(self, smoothing: float) -> dict[int, Floats]:
         folds = [fold for fold in self.equations if fold != _KEPT]
@@ -82,17 +86,20 @@ def fit_circuit(runs: Sequence[Windows], dynamics: Dynamics) -> CircuitFit:
     smoothing, dynamics = _SMOOTHINGS[0], replace(dynamics, hysteresis_soc=_HYSTERESIS_SOCS[0])
     error_v = np.full((len(grid.temperatures_c), len(PAIR_KNOTS)), 0.01 * grid.voltage_range_v)
     weights = [run.weights / error_v.mean() ** 2 * (1 if run.anchored else 0.01) for run in runs]
-    for _ in range(_REWEIGHTINGS):
+    for turn in range(1, _MOST_ROUNDS + 1):
         problem = _problem(grid, dynamics, runs, folds, weights, error_v)
         solution = problem.solve(smoothing)
         circuit = grid.circuit(solution, error_v)
-        runs = [run if run.anchored else placed(run, circuit, dynamics) for run in runs]
+        runs = _placed_again(problem, circuit, weights, smoothing)
         residuals = [_residual(run, circuit, run.hysteresis(dynamics)) for run in runs]
         error_v = grid.error_table(runs, residuals)
         # Student's weights, so that a stretch which the circuit cannot follow does not bend the rest.
         weights = [
             run.weights / (grid.error_at(error_v, run) ** 2 + e**2 / 4) for run, e in zip(runs, residuals, strict=True)
         ]
+        moves = [abs(run.soc[0] - before.soc[0]) for run, before in zip(runs, problem.runs, strict=True)]
+        if turn >= _LEAST_ROUNDS and np.average(moves, weights=[run.weights.sum() for run in runs]) < _SETTLED_SOC:
+            break
     left_out = any(fold != _KEPT for fold in folds)
     widths = _HYSTERESIS_SOCS if left_out else _HYSTERESIS_SOCS[:1]
     problems = [
@@ -157,6 +164,27 @@ def _residual(run: Windows, circuit: Circuit, hysteresis: Floats, shift: float =
 
 def _loss(run: Windows, residual_v: Floats, error_v: Floats) -> float:
     return float(run.weights @ np.log1p((residual_v / error_v) ** 2 / 4))
+
+
+def _placed_again(problem: _Problem, circuit: Circuit, weights: list[Floats], smoothing: float) -> list[Windows]:
+    """The tables bend towards a log in the wrong place, so its best place under them is only part of the way.
+
+    Each log moves on by the share of a shift that the tables absorb, as in a Gauss-Newton step over both.
+    """
+    factor = linalg.cho_factor(problem.normal(smoothing)[0], check_finite=False)
+    runs = list(problem.runs)
+    for i, (run, design, weight) in enumerate(zip(problem.runs, problem.designs, weights, strict=True)):
+        if run.anchored:
+            continue
+        runs[i], hysteresis = placed(run, circuit, problem.dynamics), run.hysteresis(problem.dynamics)
+        slope = _residual(run, circuit, hysteresis, -0.01) - _residual(run, circuit, hysteresis, 0.01)
+        pull = design.T @ (weight * slope)
+        absorbed = min(pull @ linalg.cho_solve(factor, pull) / (slope @ (weight * slope) + 1e-30), 0.75)
+        further = (runs[i].soc[0] - run.soc[0]) * absorbed / (1 - absorbed)
+        room = -min(runs[i].soc), 1 - max(runs[i].soc)
+        if room[1] > _NEARLY_FULL_SOC:
+            runs[i] = runs[i].shifted(float(np.clip(further, min(room[0], 0), room[1])))
+    return runs
 
 
 def placed(run: Windows, circuit: Circuit, dynamics: Dynamics) -> Windows:
