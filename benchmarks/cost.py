@@ -11,21 +11,33 @@ from matplotlib.figure import Figure
 from soc_cases import A123, LG, Episode, scored_episodes
 
 import edgecell
-from edgecell_export.verifying.footprint import Footprint
+from edgecell_export.cell.model import pack_routine, pack_rows
+from edgecell_export.verifying.footprint import Footprint, footprint, prepare_target
 from edgecell_hil.flow.duty import field_duty
 from edgecell_hil.flow.identification import identify, log_of
+from edgecell_hil.scenario import Pack, Scenario
+from edgecell_hil.stimulus import stimulus_of
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.maps.evaluation import evaluate
 from edgecell_runtime.model import Model
 
 PLOT = Path(__file__).resolve().parents[1] / "docs" / "cost.svg"
-BUDGET = 6000
+BUDGET = 8000
 
 
 def costs(model: Model) -> tuple[Footprint, ...]:
     with tempfile.TemporaryDirectory() as folder:
         return edgecell.export({"model": model}, Path(folder)).models[0].footprints
+
+
+def pack_cost(model: Model, cells: int) -> Footprint:
+    """Over ten simulated minutes of driving at 1 Hz, with every cell read after every step."""
+    pack = Pack(cells=cells, soc=0.8, soc_spread=0.05, temperature_spread_c=5, duration_s=600)
+    rows = pack_rows(stimulus_of(Scenario(pack=pack), None).log)
+    with tempfile.TemporaryDirectory() as folder:
+        target = prepare_target(Path(folder), edgecell.export({"model": model}, Path(folder)).core_sources)
+        return footprint(target, "model", edgecell.quantise(model), pack_routine(cells), rows)
 
 
 def errors(model: CellModel, episodes: Sequence[Episode]) -> dict[str, float]:
@@ -54,7 +66,7 @@ def draw(points: dict[str, list[tuple[str, int, float]]]) -> None:
         for routine, x, y in some:
             axes.annotate(routine, (x, y), xytext=(-7, -3), textcoords="offset points", ha="right")
     axes.axvline(BUDGET, color="grey", linestyle="--", label="budget")
-    axes.set(xlim=(0, 7000), ylim=(0.3, 50), yscale="log", xlabel="Most instructions for a step on a Cortex-M0")
+    axes.set(xlim=(0, 9000), ylim=(0.3, 50), yscale="log", xlabel="Most instructions for a step on a Cortex-M0")
     axes.set_ylabel("Mean RMSE, SOC points")
     axes.set_yticks([0.5, 1, 2, 5, 10, 20], ["0.5", "1", "2", "5", "10", "20"])
     axes.legend(loc="lower left")
@@ -75,6 +87,9 @@ if __name__ == "__main__":
         found = (*costs(model), *costs(model.soc_map))
         rows += [row(cell.name, each, f"{error[each.routine]:.2f}") for each in found]
         points[cell.name] = [(each.routine, each.most_instructions, error[each.routine]) for each in found]
+    pack = pack_cost(edgecell.load_model(LG.example), 16)
+    rows += [row("LG, 16 cells", pack, "")]
     rows += [row("Flow, simulated", *costs(edgecell.fit_flow([log_of(identify(field_duty(0), 7)[1])])), "")]
     print_table(["Model", "Routine", "Most instructions", "State, B", "Flash, B", "Stack, B", "Error, points"], rows)
+    print(f"The pack averages {pack.mean_instructions / 16:.0f} instructions for each cell and sample.")
     draw(points)

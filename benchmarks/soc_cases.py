@@ -72,19 +72,22 @@ def by_second(log: Log) -> tuple[Log, Floats]:
 
 def drive_episodes(cell: Cell, log: Log, turn: int) -> Iterator[Episode]:
     log, charge_ah = by_second(log)
-    reference = 1 + charge_ah / cell.capacity_ah
+    return five_cases(log, 1 + charge_ah / cell.capacity_ah, 1.0, cell.capacity_ah, turn)
+
+
+def five_cases(log: Log, reference: Floats, start: float, capacity_ah: float, turn: int) -> Iterator[Episode]:
     sign = 1 if turn % 2 == 0 else -1
     faulty = replace(
         log,
-        current_a=log.current_a * (1 + sign * 0.01) + sign * cell.capacity_ah / 30,
+        current_a=log.current_a * (1 + sign * 0.01) + sign * capacity_ah / 30,
         voltage_v=log.voltage_v + np.random.default_rng(turn).normal(0, 0.002, len(log)),
     )
     rest = np.s_[int(0.3 * len(log)) :]
-    yield _episode("known start", log, 1.0, reference, 0)
-    yield _episode("wrong start", log, 0.7, reference, SETTLING_S)
-    yield _episode("cold boot", log.select(rest), None, reference[rest], SETTLING_S)
-    yield _episode("bad sensor", faulty, 1.0, reference, 0)
-    yield _episode("aged", replace(log, current_a=0.9 * log.current_a), 1.0, reference, 0)
+    yield episode("known start", log, start, reference, 0)
+    yield episode("wrong start", log, start - 0.3 if start > 0.5 else start + 0.3, reference, SETTLING_S)
+    yield episode("cold boot", log.select(rest), None, reference[rest], SETTLING_S)
+    yield episode("bad sensor", faulty, start, reference, 0)
+    yield episode("aged", replace(log, current_a=0.9 * log.current_a), start, reference, 0)
 
 
 def scored_episodes(cell: Cell) -> list[Episode]:
@@ -93,9 +96,9 @@ def scored_episodes(cell: Cell) -> list[Episode]:
     ]
     for path in cell.files("test_charge"):
         log, charge_ah = by_second(read_log(path))
-        episodes.append(_episode("charge", log, None, 1 + (charge_ah - charge_ah[-1]) / cell.capacity_ah, SETTLING_S))
+        episodes.append(episode("charge", log, None, 1 + (charge_ah - charge_ah[-1]) / cell.capacity_ah, SETTLING_S))
     return episodes
 
 
-def _episode(case: str, log: Log, initial_soc: float | None, reference: Floats, settling_s: float) -> Episode:
+def episode(case: str, log: Log, initial_soc: float | None, reference: Floats, settling_s: float) -> Episode:
     return Episode(case, log, initial_soc, reference, log.time_s - log.time_s[0] >= settling_s)

@@ -126,6 +126,11 @@ def cell_model(cell_model_path):
 
 
 @pytest.fixture(scope="session")
+def lfp_model(once):
+    return load_model(once("lfp", lambda: fit_cell(simulated_logs(chemistry="lfp"))))
+
+
+@pytest.fixture(scope="session")
 def flow_model_path(once):
     """A model fitted to the simulated field battery's identification log."""
     return once("flow", lambda: fit_flow([log_of(identify(field_duty(0), 7)[1])]))

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from edgecell_export import Budget, export, quantise
     from edgecell_runtime.bdf import write_bdf
     from edgecell_runtime.cell.estimator import Estimator
+    from edgecell_runtime.cell.resizing import resized
     from edgecell_runtime.errors import InputError
     from edgecell_runtime.flow.control import FlowController
     from edgecell_runtime.formats.modelfile import load_model, save_model
@@ -57,6 +58,7 @@ __all__ = [
     "read_series",
     "read_table",
     "reproduce",
+    "resized",
     "run",
     "save_model",
     "summarise",

@@ -34,13 +34,14 @@ def estimate(
     method: Method = "kalman",
     initial_soc: float | Sequence[float] | None = None,
     backend: Backend | None = None,
+    capacity_ah: float | None = None,
 ) -> Estimate:
     """Each cell's SOC at each row of a log. The backend is `float`, unless the model is already quantised."""
     from edgecell_runtime.cell import estimator
 
     if backend == "onnx" and method != "counting":
         raise InputError("the onnx backend runs the learned map, which only counting uses; choose that method")
-    model, graph = _on_backend(model, backend)
+    model, graph = _on_backend(edgecell.resized(model, capacity_ah), backend)
     return estimator.estimate(
         estimator.with_graph(model, graph) if graph else model, log, method=method, initial_soc=initial_soc
     )

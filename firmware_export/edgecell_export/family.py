@@ -34,6 +34,7 @@ class Routine:
     outputs: tuple[str, ...]
     body: str
     state_type: str | None = None
+    measured: bool = True  # whether an export reports its cost
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from edgecell_runtime.arrays import Ints
 from edgecell_runtime.bridge import native
 from edgecell_runtime.bridge.fixed import FixedModel
 from edgecell_runtime.bridge.layout import layout_of
+from edgecell_runtime.cell.resizing import resized
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.files import PathLike
 from edgecell_runtime.formats.modelfile import load_model, model_text
@@ -68,13 +69,14 @@ def export(
     *,
     arduino: bool = False,
     zephyr: bool = False,
+    capacity_ah: float | None = None,
 ) -> ExportReport:
     """Write models as C and ONNX into a folder, with the core that runs them, and verify the result.
 
-    A model is named by its key in a mapping, else by its file, else by its kind. If any model is refused
-    or any check fails, this raises `InputError` and the folder stays as it was.
+    A model is named by its key in a mapping, else by its file, else by its kind. `capacity_ah` resizes cell
+    models. If any model is refused or any check fails, this raises `InputError` and the folder stays as it was.
     """
-    items = _items(models)
+    items = _items(models, capacity_ah)
     files = core_files(header for item in items for header in headers_of(item.fixed))
     core_sources = tuple(name for name in files if name.endswith(".c"))
     notes: list[str] = []
@@ -112,7 +114,7 @@ def export(
     return ExportReport(Path(directory), measured, tuple(sorted(files)), core_sources, passed, tuple(notes))
 
 
-def _items(models: Source | Iterable[Source] | Mapping[str, Source]) -> list[_Item]:
+def _items(models: Source | Iterable[Source] | Mapping[str, Source], capacity_ah: float | None) -> list[_Item]:
     if isinstance(models, Model | str | os.PathLike):
         models = [models]
     pairs = list(models.items()) if isinstance(models, Mapping) else [("", source) for source in models]
@@ -125,7 +127,10 @@ def _items(models: Source | Iterable[Source] | Mapping[str, Source]) -> list[_It
         else:
             model, name, label = load_model(source), key or Path(source).stem, str(source)
         with _naming(label):
+            model = resized(model, capacity_ah) if model.kind == "cell" else model
             items.append(_Item(label, name, model, family_of(model.kind).quantise(model, None, None)))
+    if capacity_ah is not None and not any(item.model.kind == "cell" for item in items):
+        raise InputError("only a cell model takes a capacity, and none was given")
     names = unique_names([(item.name, item.fixed) for item in items])
     return [replace(item, name=name) for item, name in zip(items, names, strict=True)]
 
@@ -191,7 +196,9 @@ def _footprints(
         target = prepare_target(folder, core_sources)
         costs = {
             item.name: tuple(
-                footprint(target, item.name, item.fixed, each, _probes(item, each)) for each in item.routines
+                footprint(target, item.name, item.fixed, each, _probes(item, each))
+                for each in item.routines
+                if each.measured
             )
             for item in items
         }

@@ -7,7 +7,7 @@ from typing import Literal
 
 from edgecell_hil.bench.steps import Step, every_step
 from edgecell_hil.faults import Fault
-from edgecell_hil.plants.lithium import CAPACITY_AH
+from edgecell_hil.plants.lithium import CAPACITY_AH, ChemistryName
 from edgecell_runtime.devices.instruments import CyclerConfig, Limits, PumpConfig
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.files import PathLike
@@ -60,7 +60,7 @@ class Replay:
 
 @dataclass(frozen=True, kw_only=True)
 class Pack:
-    """Simulated cells in series on a drive cycle. Each is drawn evenly from within ± its spread."""
+    """Simulated cells in series, on a drive cycle or on solar panels. Each is drawn evenly from within ± its spread."""
 
     cells: int = 1
     capacity_ah: float = CAPACITY_AH
@@ -71,11 +71,21 @@ class Pack:
     temperature_spread_c: float = 0.0
     duration_s: int = 3600
     step_s: int = 1
+    chemistry: ChemistryName = "nmc"
+    duty: Literal["drive", "solar"] = "drive"
 
     def __post_init__(self) -> None:
-        check_ranges("pack.", self, cells=(1, MAX_CELLS), capacity_ah=(0.1, 10), soc=(0, 1), step_s=(1, 60))
+        longest_s = 86400 * (1 if self.duty == "drive" else 366)
+        check_ranges(
+            "pack.",
+            self,
+            cells=(1, MAX_CELLS),
+            capacity_ah=(0.1, 10),
+            soc=(0, 1),
+            step_s=(1, 60 if self.duty == "drive" else 600),
+        )
         check_ranges("pack.", self, temperature_c=(-20, 60), temperature_spread_c=(0, 20), soc_spread=(0, 1))
-        check_ranges("pack.", self, capacity_spread_ah=(0, self.capacity_ah / 2), duration_s=(self.step_s, 86400))
+        check_ranges("pack.", self, capacity_spread_ah=(0, self.capacity_ah / 2), duration_s=(self.step_s, longest_s))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,11 +117,13 @@ class Sensors:
     voltage_offset_v: float = 0.0
     voltage_noise_v: float = 0.0
     temperature_noise_c: float = 0.0
+    current_dead_band_a: float = 0.0  # a smaller current reads zero
 
     def __post_init__(self) -> None:
         check_ranges("sensors.", self, current_gain=(-10, 10), current_offset_a=(-1e3, 1e3))
         check_ranges("sensors.", self, voltage_offset_v=(-10, 10), voltage_noise_v=(0, 10))
         check_ranges("sensors.", self, current_noise_a=(0, 1e3), temperature_noise_c=(0, 100))
+        check_ranges("sensors.", self, current_dead_band_a=(0, 1e3))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,10 +135,11 @@ class Criteria:
     settle_s: float = 600.0
     max_lateness_s: float = 1.0  # on an instrument
     min_discharge_ah: float | None = None  # on a cycler
+    min_coverage: float | None = None  # the share of samples at which the truth lies within two sigma
 
     def __post_init__(self) -> None:
         check_ranges("criteria.", self, rmse_points=(0, 100), max_error_points=(0, 100), settle_s=(0, 1e9))
-        check_ranges("criteria.", self, max_lateness_s=(0, 1e9), min_discharge_ah=(0, 1e9))
+        check_ranges("criteria.", self, max_lateness_s=(0, 1e9), min_discharge_ah=(0, 1e9), min_coverage=(0, 1))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -163,6 +176,8 @@ class Scenario:
                 raise InputError(f"this scenario has no {fault.on} for a {fault.kind} fault to be on")
         if self.criteria and self.criteria.min_discharge_ah is not None and not self.cycler:
             raise InputError("criteria.min_discharge_ah applies to a [cycler] scenario only")
+        if self.criteria and self.criteria.min_coverage is not None and not (self.log or self.pack):
+            raise InputError("criteria.min_coverage applies to a [log] or [pack] scenario only")
 
     def on_port(self, port: str | None) -> "Scenario":
         """The same scenario with its cycler or pump on this port."""

@@ -1,11 +1,12 @@
 """What the firmware is shown, and the truth that it is not."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edgecell_hil.plants.lithium import EMPTY_V, LithiumPack, drive_cycle
+from edgecell_hil.plants.lithium import LithiumPack, drive_cycle
+from edgecell_hil.plants.solar import solar_days
 from edgecell_hil.scenario import MAX_CELLS, Criteria, Pack, Replay, Scenario, Sensors
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.errors import InputError
@@ -41,19 +42,26 @@ def _simulated(pack: Pack, random: np.random.Generator) -> Stimulus:
         capacity_ah=pack.capacity_ah + pack.capacity_spread_ah * capacity,
         soc=np.clip(pack.soc + pack.soc_spread * soc, 0, 1),
         ambient_c=pack.temperature_c + pack.temperature_spread_c * temperature,
+        chemistry=pack.chemistry,
     )
-    drive_a = drive_cycle(pack.duration_s, seed=int(random.integers(2**32)), capacity_ah=pack.capacity_ah)
-    current_a = np.concatenate([[0.0], drive_a[:: pack.step_s]])
-    rows = [(plant.voltage_v, plant.temperature_c, plant.soc)]
-    for held_a in current_a[1:]:
-        if plant.voltage_v.min() <= EMPTY_V:
-            break
-        rows.append((plant.step(held_a, pack.step_s), plant.temperature_c, plant.soc))
-    voltage_v, temperature_c, soc_true = np.stack(rows, axis=1)
-    time_s = pack.step_s * np.arange(len(rows), dtype=np.float64)
-    notes = (f"a cell was empty after {time_s[-1]:g} s, which ended the drive",) * (len(rows) < len(current_a))
-    log = Log(time_s, voltage_v, current_a[: len(rows)], temperature_c, name="simulated pack", notes=notes)
+    solar = pack.duty == "solar"
+    duty = solar_days(plant, pack.duration_s, pack.step_s, random) if solar else _drive(plant, pack, random)
+    rows = [(0.0, 0.0, plant.voltage_v, plant.temperature_c, plant.soc)]
+    rows += [(time_s, current_a, plant.voltage_v, plant.temperature_c, plant.soc) for time_s, current_a in duty]
+    time_s, current_a, voltage_v, temperature_c, soc_true = map(np.array, zip(*rows, strict=True))
+    early = not solar and time_s[-1] < pack.duration_s
+    notes = (f"a cell was empty after {time_s[-1]:g} s, which ended the drive",) * bool(early)
+    log = Log(time_s, voltage_v, current_a, temperature_c, name="simulated pack", notes=notes)
     return Stimulus(log, soc_true, "the simulated cells")
+
+
+def _drive(plant: LithiumPack, pack: Pack, random: np.random.Generator) -> Iterator[tuple[float, float]]:
+    drive_a = drive_cycle(pack.duration_s, seed=int(random.integers(2**32)), capacity_ah=pack.capacity_ah)
+    for row, current_a in enumerate(drive_a[:: pack.step_s], 1):
+        if plant.voltage_v.min() <= plant.chemistry.empty_v:
+            return
+        plant.step(current_a, pack.step_s)
+        yield row * pack.step_s, current_a
 
 
 def _replayed(replay: Replay, log: Log) -> Stimulus:
@@ -91,10 +99,12 @@ def _sensed(log: Log, sensors: Sensors, random: np.random.Generator) -> Log:
         return values + random.normal(0, deviation, values.shape)
 
     temperature_c = log.temperature_c
+    voltage_v = noisy(log.voltage_v + sensors.voltage_offset_v, sensors.voltage_noise_v)
+    current_a = noisy(log.current_a * sensors.current_gain + sensors.current_offset_a, sensors.current_noise_a)
     return replace(
         log,
-        voltage_v=noisy(log.voltage_v + sensors.voltage_offset_v, sensors.voltage_noise_v),
-        current_a=noisy(log.current_a * sensors.current_gain + sensors.current_offset_a, sensors.current_noise_a),
+        voltage_v=voltage_v,
+        current_a=np.where(np.abs(current_a) < sensors.current_dead_band_a, 0.0, current_a),
         temperature_c=None if temperature_c is None else noisy(temperature_c, sensors.temperature_noise_c),
         charge_ah=None,  # a board has no cycler's counter
     )

@@ -76,3 +76,17 @@ def judge_accuracy(soc: Floats, stimulus: Stimulus, criteria: Criteria) -> list[
         detail = f"{cells.max():.2f} points{where} after the first {criteria.settle_s:g} s; limit {limit:g}"
         verdicts.append(at_most(name, cells.max(), limit, detail))
     return verdicts
+
+
+def judge_coverage(soc: Floats, sigma: Floats, stimulus: Stimulus, criteria: Criteria) -> list[Verdict]:
+    """Whether sigma is honest, where the scenario asks."""
+    if criteria.min_coverage is None or stimulus.soc_true is None:
+        return []
+    name, time_s = "truth within two sigma", stimulus.log.time_s
+    settled = time_s[: len(soc)] - time_s[0] >= criteria.settle_s
+    within = (np.abs(soc - stimulus.soc_true[: len(soc)]) <= 2 * sigma)[settled]
+    if not len(within):
+        return [Verdict(name, "skipped", "the run ended before it had settled")]
+    share = float(within.mean(axis=0).min())
+    detail = f"at {share:.1%} of samples in the worst cell; at least {criteria.min_coverage:.0%}"
+    return [at_least(name, share, criteria.min_coverage, detail)]

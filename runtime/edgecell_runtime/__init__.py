@@ -7,6 +7,7 @@ from edgecell_runtime.lazy import lazy_names
 if TYPE_CHECKING:
     from edgecell_runtime.cell.estimator import Estimate, Estimator, estimate
     from edgecell_runtime.cell.pack import Pack, summarise_pack
+    from edgecell_runtime.cell.resizing import resized
     from edgecell_runtime.errors import InputError
     from edgecell_runtime.flow.control import Decision, FlowController
     from edgecell_runtime.formats.modelfile import load_model, save_model
@@ -25,6 +26,7 @@ __all__ = [
     "estimate",
     "load_model",
     "predict",
+    "resized",
     "run",
     "save_model",
     "summarise_pack",

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from edgecell import load_model, save_model, write_bdf
+from edgecell import load_model, read_log, save_model, write_bdf
 from edgecell_hil import simulated_logs
 
 REPLAY = """
@@ -51,6 +51,28 @@ def test_estimate_follows_the_simulated_cell(cli, drive, cell_model_path, backen
     rows = table("soc.csv")
     assert rows.dtype.names == ("time_s", "soc", "soc_sigma", "soc_display")
     assert rows["soc"] == pytest.approx(truth[:, 0], abs=0.03)
+
+
+def spoil(**factors):
+    log = read_log("drive.csv")
+    write_bdf(replace(log, **{name: getattr(log, name) * factor for name, factor in factors.items()}), "drive.csv")
+
+
+def test_estimate_says_when_the_current_is_too_large_and_takes_the_capacity(cli, drive, cell_model_path, cell_model):
+    truth = drive()
+    spoil(current_a=10)
+    command = ("estimate", cell_model_path, "drive.csv", "-o", "soc.csv", "--backend", "fixed")
+    assert "--capacity-ah" in cli(*command).err
+    assert "status" not in cli(*command, "--capacity-ah", str(10 * cell_model.capacity_ah)).err
+    assert table("soc.csv")["soc"] == pytest.approx(truth[:, 0], abs=0.03)
+
+
+def test_estimate_names_a_dead_channel_and_leaves_it_out_of_the_pack(cli, drive, cell_model_path):
+    truth = drive(cells=2)
+    spoil(voltage_v=[0, 1])
+    result = cli("estimate", cell_model_path, "drive.csv", "-o", "soc.csv", "--backend", "fixed")
+    assert "implausible in cell 1" in result.err and "without cell 1" in result.out
+    assert table("soc.csv")["soc_2"] == pytest.approx(truth[:, 1], abs=0.03)
 
 
 def test_an_exported_model_estimates_a_pack_as_the_fixed_backend_does(cli, drive, cell_model_path):

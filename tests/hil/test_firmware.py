@@ -9,7 +9,8 @@ import pytest
 from edgecell_export import quantise
 from edgecell_hil.faults import Fault, Injector
 from edgecell_hil.targets import behind_terminal, write_firmware
-from edgecell_runtime.devices import Board, SerialTransport
+from edgecell_runtime import Estimator
+from edgecell_runtime.devices import Board, DeviceError, SerialTransport
 from edgecell_runtime.devices.frames import Decoder, Frame, encode
 
 STRICT = ["-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror"]
@@ -89,3 +90,21 @@ def test_32_cells_take_under_half_the_ram_of_a_16_kib_cortex_m0(cell_model, tmp_
     subprocess.run(["arm-none-eabi-gcc", *STRICT, *chip, *arguments, "-o", image], check=True)
     _, data, bss = map(int, subprocess.check_output(["arm-none-eabi-size", image]).split()[6:9])
     assert 32 * 35 < data + bss < 8192
+
+
+@pytest.mark.parametrize("method", ["kalman", "counting"])
+def test_the_soc_is_set_while_running_as_on_the_fixed_backend(firmware, cell_model, method):
+    expected = Estimator(quantise(cell_model), cells=2, method=method, initial_soc=0.5)
+    with behind_terminal(firmware) as running, closing(SerialTransport(running.port)) as transport:
+        board = Board(transport)
+        board.connect()
+        board.start_soc([500_000, 500_000], method=method)
+        board.step_soc([3750, 3750], 0, [2500, 2500], 1000)
+        expected.step([3.75, 3.75], 0, 25, 1)
+        with pytest.raises(DeviceError):
+            board.set_soc([900_000])
+        board.set_soc([900_000, 800_000])
+        expected.set_soc([0.9, 0.8])
+        found = board.step_soc([3750, 3750], -1_000_000, [2500, 2500], 1000).soc_ppm
+    assert list(found) == list((expected.step([3.75, 3.75], -1, 25, 1).soc * 1e6).round())
+    assert found == pytest.approx([900_000, 800_000], abs=200)

@@ -63,3 +63,8 @@ def test_sensor_faults_and_limits_reach_the_verdicts(firmware, cell_model):
         assert not np.array_equal(stuck.trace["soc"][110], sound.trace["soc"][110])
         limited = run(limits=Limits(min_voltage_v=3.0, max_voltage_v=4.3, max_current_a=4.0))
         assert "A is above 4" in limited.verdicts[0].detail and not limited.passed
+
+
+def test_the_firmware_stays_right_through_weeks_on_solar_panels(lfp_model):
+    run = run_scenario(load_scenario("pack-weeks"), model=lfp_model)
+    assert [verdict.outcome for verdict in run.verdicts] == ["passed"] * 5

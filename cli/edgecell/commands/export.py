@@ -7,7 +7,7 @@ import typer
 
 import edgecell
 from edgecell import terminal
-from edgecell.commands.options import Json
+from edgecell.commands.options import Capacity, Json
 
 if TYPE_CHECKING:
     from edgecell_export import ExportReport
@@ -18,11 +18,12 @@ def command(
     out: Annotated[Path, typer.Option("--out", "-o", help="The folder to write.")],
     arduino: Annotated[bool, typer.Option("--arduino", help="Also write an Arduino library.")] = False,
     zephyr: Annotated[bool, typer.Option("--zephyr", help="Also make it a Zephyr module.")] = False,
+    capacity_ah: Capacity = None,
     as_json: Json = False,
 ) -> None:
     """Write models as integer C and ONNX, run what was written, and measure it."""
     with terminal.progress("exporting and verifying"):
-        report = edgecell.export(models, out, arduino=arduino, zephyr=zephyr)
+        report = edgecell.export(models, out, arduino=arduino, zephyr=zephyr, capacity_ah=capacity_ah)
     terminal.finish(result(report), lines(report), report.notes, as_json=as_json)
 
 

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from edgecell_trainer.reading import ReadOptions
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Capacity = Annotated[
+    float | None, typer.Option(help="The capacity of a larger or smaller cell, or of several in parallel.")
+]
 Backend = Annotated[
     api.Backend | None, typer.Option(help="NumPy (the default), the integer C that a chip runs, or the ONNX graph.")
 ]

@@ -8,8 +8,9 @@ from edgecell.reports.flow_run import flow_sections
 from edgecell.reports.page import Badge, Notes, Page, Section, Table
 from edgecell.reports.plot import Plot, Series
 from edgecell_hil import Run
+from edgecell_runtime.arrays import Floats
 
-_TIME = "time, min"
+_TIME_UNITS_S = {"days": 86400, "h": 3600, "min": 60}
 
 
 def hil_page(run: Run) -> Page:
@@ -36,16 +37,21 @@ def _sections(run: Run) -> list[Section]:
     ]
 
 
+def _time_axis(time_s: Floats) -> tuple[str, Floats]:
+    unit = next((name for name, seconds in _TIME_UNITS_S.items() if time_s[-1] - time_s[0] > 4 * seconds), "min")
+    return f"time, {unit}", (time_s - time_s[0]) / _TIME_UNITS_S[unit]
+
+
 def _answers(run: Run) -> list[Plot | Table]:
     answered = np.isfinite(run.trace["soc"][:, 0])
     if not answered.any():
         return []
     trace = {name: values[answered] for name, values in run.trace.items()}
-    minutes = (trace["time_s"] - trace["time_s"][0]) / 60
+    label, time = _time_axis(trace["time_s"])
     soc, sigma = 100 * trace["soc"], 100 * trace["soc_sigma"]
-    states = [Series("firmware", minutes, soc)]
+    states = [Series("firmware", time, soc)]
     if soc.shape[1] == 1:
-        states.append(Series("for display", minutes, 100 * trace["soc_display"]))
+        states.append(Series("for display", time, 100 * trace["soc_display"]))
     columns = {
         "Cell": range(1, soc.shape[1] + 1),
         "Last SOC, %": [f"{value:.2f}" for value in soc[-1]],
@@ -55,24 +61,24 @@ def _answers(run: Run) -> list[Plot | Table]:
     }
     if "soc_true" in trace:
         truth = 100 * trace["soc_true"].reshape(len(soc), -1)
-        states.append(Series("truth", minutes, truth, "reference"))
+        states.append(Series("truth", time, truth, "reference"))
         columns["Last error, points"] = [f"{value:+.2f}" for value in (soc - truth)[-1]]
         bound = 2 * sigma.mean(axis=1, keepdims=True) * [1, -1]
         errors = [
-            Series("firmware less truth", minutes, soc - truth),
-            Series("±2σ", minutes, bound, "reference"),
+            Series("firmware less truth", time, soc - truth),
+            Series("±2σ", time, bound, "reference"),
         ]
         # The first moments of a wrong start would flatten all the rest.
         reach = max(1.3 * float(abs(soc - truth)[len(soc) // 20 :].max()), 1.3 * float(bound[-1, 0]), 1.0)
-        second = Plot("Error", _TIME, "SOC points", errors, y_range=(-reach, reach))
+        second = Plot("Error", label, "SOC points", errors, y_range=(-reach, reach))
     else:
-        second = Plot("Uncertainty", _TIME, "σ, SOC points", [Series("", minutes, sigma)])
+        second = Plot("Uncertainty", label, "σ, SOC points", [Series("", time, sigma)])
     table = Table(list(zip(*columns.values(), strict=True)), header=list(columns))
-    return [Plot("State of charge", _TIME, "SOC, %", states), second, table]
+    return [Plot("State of charge", label, "SOC, %", states), second, table]
 
 
 def _readings(run: Run) -> list[Plot]:
-    minutes = (run.trace["time_s"] - run.trace["time_s"][0]) / 60
+    label, time = _time_axis(run.trace["time_s"])
     shown = {
         "current_a": ("Current", "A"),
         "voltage_v": ("Voltage", "V"),
@@ -80,7 +86,7 @@ def _readings(run: Run) -> list[Plot]:
         "lateness_s": ("Lateness", "s"),
     }
     return [
-        Plot(title, _TIME, unit, [Series("", minutes, run.trace[name])])
+        Plot(title, label, unit, [Series("", time, run.trace[name])])
         for name, (title, unit) in shown.items()
         if name in run.trace and (name != "lateness_s" or run.trace[name].any())
     ]

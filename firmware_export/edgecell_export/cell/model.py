@@ -30,6 +30,7 @@ from edgecell_runtime.maps.scaling import to_integers
 _SCALES = {"voltage_v": 1e3, "current_a": 1e6, "temperature_c": 1e2}
 _MAP_VOLTAGE_SCALE = 1e6  # finer than a reading, as the core first takes hysteresis and load off it
 _UNKNOWN = -1
+_OUTPUTS = ("soc_ppm", "sigma_ppm", "display_ppm", "health_ppm")  # the fields of ec_estimate_t
 _PREFIXES: dict[Method, str] = {"kalman": "ec_soc", "counting": "ec_count"}
 
 # A filter may take a decision one step apart in float and in integers, so single rows are not judged.
@@ -52,13 +53,42 @@ def _fixed_map(model: CellModel) -> FixedModel:
     return quantise(model.soc_map, input_scales=scales, output_scales=(PPM,))
 
 
+def pack_routine(cells: int) -> Routine:
+    """A pack from an unknown SOC, with every cell read after every step."""
+    return Routine(
+        "pack",
+        "ec_soc.h",
+        ("current_ua", "elapsed_ms", *(f"{name}_{i + 1}" for name in ("mv", "cdeg") for i in range(cells))),
+        tuple(f"{name}_{i + 1}" for i in range(cells) for name in _OUTPUTS),
+        f"""\
+static ec_pack_cell_t cells[{cells}];
+int i;
+
+if (in[1] == 0) {{
+    ec_pack_init(state, cells, {cells}, 0);
+}}
+(void)ec_pack_step(state, cells, {cells}, model, &in[2], in[0], &in[{2 + cells}], (uint32_t)in[1]);
+for (i = 0; i < {cells}; i++) {{
+    (void)ec_pack_read_cell(state, &cells[i], (ec_estimate_t *)out + i);
+}}""",
+        "ec_pack_state_t",
+        measured=False,
+    )
+
+
+def pack_rows(log: Log) -> Ints:
+    """The inputs of `pack_routine`."""
+    voltage_mv, current_ua, temperature_cdeg, elapsed_ms = readings(log)
+    return np.column_stack([current_ua, elapsed_ms, voltage_mv, temperature_cdeg])
+
+
 def _routines(_: FixedModel) -> tuple[Routine, ...]:
-    return tuple(
+    single = (
         Routine(
             method,
             "ec_soc.h",
             ("restart", "initial_ppm", "voltage_mv", "current_ua", "temperature_cdeg", "elapsed_ms"),
-            ("soc_ppm", "sigma_ppm", "display_ppm", "health_ppm"),
+            _OUTPUTS,
             f"""\
 ec_estimate_t estimate;
 
@@ -75,6 +105,7 @@ out[3] = estimate.health_ppm;""",
         )
         for method, prefix in _PREFIXES.items()
     )
+    return (*single, pack_routine(2))
 
 
 def _cycle(model: CellModel, rows: int) -> Log:
@@ -106,7 +137,11 @@ def _vectors(model: CellModel, fixed: FixedModel) -> dict[str, Vectors]:
         results = (estimate(fixed, part, method=method, initial_soc=start) for part, start in runs)
         outputs = np.hstack([[r.soc, r.soc_sigma, r.soc_display, r.health] for r in results]).T
         vectors[str(method)] = Vectors(inputs, to_integers(outputs, PPM))
-    return vectors
+    part = log.select(np.s_[:24])
+    pair = replace(part, voltage_v=_whole(part.voltage_v[:, None] * [1, 0.995], _SCALES["voltage_v"]))
+    found = estimate(fixed, pair)
+    outputs = np.stack([found.soc, found.soc_sigma, found.soc_display, found.health], axis=-1).reshape(len(pair), -1)
+    return vectors | {"pack": Vectors(pack_rows(pair), to_integers(outputs, PPM))}
 
 
 def _input_rows(log: Log, initial_soc: float | None) -> Ints:

@@ -4,15 +4,13 @@ import math
 
 import numpy as np
 
-from edgecell_export.maps.scaling import gain_and_shift
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.bridge.layout import Tables
 from edgecell_runtime.cell.layout import KNOT_ONE, knot_slopes
 from edgecell_runtime.cell.model import RESISTANCES, CellModel, Tuning
+from edgecell_runtime.cell.resizing import current_tables
 from edgecell_runtime.errors import InputError
 
-_LARGEST_A = (2**31 - 1) / 1e6
-_LEAST_CAPACITY_AH = 1e-3  # where 1 uA is C/1000
 _LEAST_OCV_STEPS = 500
 # The covariance holds each state times one of these, in Q30 (core/ec_covariance.h).
 _STATE_SCALES = np.array([2, 32, 8, 4])
@@ -20,13 +18,11 @@ _STATE_SCALES = np.array([2, 32, 8, 4])
 
 def cell_tables(model: CellModel, map_tables: Tables) -> Tables:
     """Values that leave their formats are not wrapped here: `FixedModel` refuses them by name."""
-    _check_current(model)
     low_mv, high_mv = (round(volts * 1000) for volts in model.plausible_voltage_v)
     middle_mv = (low_mv + high_mv) // 2
     loads = [model.resistances_ohm[name] * model.capacity_ah for name in RESISTANCES]
     circuit_mv = 1000 * np.stack([*loads, model.hysteresis_v, model.error_v], axis=-1)
     voltage_shift = _voltage_shift(model, high_mv - middle_mv, float(circuit_mv.max()))
-    current_scale, current_shift = gain_and_shift(2**20 / model.capacity_ah / 1e6)
     knots = _whole(model.soc_knots * KNOT_ONE)
     if len(set(knots)) < len(knots):
         raise InputError(f"two SOC knots lie closer than 1/{KNOT_ONE}, the core's resolution")
@@ -36,8 +32,7 @@ def cell_tables(model: CellModel, map_tables: Tables) -> Tables:
         "knot_count": len(knots),
         "temperature_count": len(model.temperatures_c),
         "voltage_shift": voltage_shift,
-        "current_shift": current_shift,
-        "current_scale": current_scale,
+        **current_tables(model.capacity_ah),
         "voltage_middle_mv": middle_mv,
         "voltage_span_mv": high_mv - middle_mv,
         "temperature_low_cdeg": low_cdeg,
@@ -59,17 +54,6 @@ def cell_tables(model: CellModel, map_tables: Tables) -> Tables:
         "variances": _whole((_sigmas(tuning) * _STATE_SCALES) ** 2 * 2**30),
         "soc_map": map_tables,
     }
-
-
-def _check_current(model: CellModel) -> None:
-    largest_a = max(abs(model.inputs[1].low), abs(model.inputs[1].high), model.capacity_ah)
-    if largest_a > _LARGEST_A:
-        raise InputError(f"the cell's currents reach {largest_a:.0f} A, and current_ua ends at {_LARGEST_A:.0f} A")
-    if model.capacity_ah < _LEAST_CAPACITY_AH:
-        raise InputError(
-            f"a capacity of {model.capacity_ah * 1000:.3g} mAh is too small to count in whole microamperes; "
-            "the core needs 1 mAh"
-        )
 
 
 def _voltage_shift(model: CellModel, span_mv: int, largest_mv: float) -> int:

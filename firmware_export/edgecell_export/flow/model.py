@@ -7,12 +7,11 @@ import numpy as np
 
 from edgecell_export.family import Deviation, Family, Routine, Scales, Vectors, deviation, fixed_model
 from edgecell_export.graph import Graph, Nodes
-from edgecell_export.maps.scaling import gain_and_shift
 from edgecell_runtime.bridge.fixed import FixedModel
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.flow.control import FlowController, flow_readings
 from edgecell_runtime.flow.model import LEAST_REACTANT, TRANSPORT_EXPONENT, FlowModel
-from edgecell_runtime.maps.scaling import bounds
+from edgecell_runtime.maps.scaling import bounds, gain_and_shift
 
 _LARGEST = 2**31 - 1
 _LEAST_FLOW_UL_S = 20

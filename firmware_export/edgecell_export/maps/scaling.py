@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from edgecell_export.family import Scales, span
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.maps.scaling import INT32_MAX, ONE_Q20, centre_and_radius
+from edgecell_runtime.maps.scaling import INT32_MAX, ONE_Q20, centre_and_radius, gain_and_shift
 from edgecell_runtime.model import Signal
 
 
@@ -52,9 +52,3 @@ def _decimal_scale(signal: Signal) -> float:
     # The second bound leaves half of an int32 for an output that strays from its range.
     exponent = math.floor(min(6 - math.log10(width), 9 - math.log10(size or width)) + 1e-9)
     return float(f"1e{min(exponent, 300)}")
-
-
-def gain_and_shift(factor: float) -> tuple[int, int]:
-    """(gain, shift) for `ec_mul`, with 30 significant bits."""
-    shift = min(max(30 - math.frexp(factor)[1], 1), 62)
-    return round(math.ldexp(factor, shift)), shift

@@ -4,12 +4,11 @@ import numpy as np
 
 from edgecell_export.family import Deviation, Family, Routine, Scales, Vectors, deviation, fixed_model, span
 from edgecell_export.graph import Graph, Nodes
-from edgecell_export.maps.scaling import gain_and_shift
 from edgecell_runtime.bridge.fixed import FixedModel
 from edgecell_runtime.cell.fixed import elapsed_ms
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
-from edgecell_runtime.maps.scaling import INT32_MAX, to_integers
+from edgecell_runtime.maps.scaling import INT32_MAX, gain_and_shift, to_integers
 from edgecell_runtime.predictors.tremblay import CURRENT_REACH, TremblayModel, predict
 
 _FIXED_LIMIT = 1e-3  # of the output's range

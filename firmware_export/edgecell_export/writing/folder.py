@@ -44,7 +44,7 @@ def _replaceable(path: Path) -> bytes | None:
     if path.is_file():
         content = path.read_bytes()
         mark = b'"model_id"' if path.suffix == ".json" else SIGNATURE.encode()
-        if path.name.startswith("ec_") or mark in content:
+        if path.name.startswith("ec_") or mark in content.replace(b"\n * ", b" "):  # a comment may wrap within the mark
             return content
     raise InputError(f"{path} is in the way, and no export wrote it; move it, or export to another folder")
 

@@ -75,7 +75,10 @@ def _definitions(name: str, layout: Layout, tables: Tables) -> Iterator[str]:
             case Function():
                 members.append((field.symbol, field.name))
             case Nested():
-                members.append((f"&{name}_{field.name}", f"{field.name}: {field.note}"))
+                address = f"&{name}_{field.name}"
+                members.append(
+                    (f"EC_OPTIONAL_MAP({address})" if field.optional else address, f"{field.name}: {field.note}")
+                )
             case Table():
                 yield _table(f"{name}_{field.name}", field, tables)
                 members.append((f"{name}_{field.name}", ""))

@@ -12,6 +12,46 @@ from edgecell_runtime.bridge.fixed import FixedModel
 from edgecell_runtime.bridge.layout import layout_of
 
 MANIFEST_VERSION = 1
+_PACK_SAMPLE = """\
+
+enum {{ EC_CELLS = 4 }};
+static ec_pack_state_t ec_pack; /* all zero: the SOC is unknown */
+static ec_pack_cell_t ec_cells[EC_CELLS];
+
+/* Call it once a second. Returns the pack's usable SOC in ppm. */
+static int32_t ec_sample(void)
+{{
+    /* Your readings go here: uA (positive charges), and each cell's mV and 0.01 degC. */
+    const int32_t current_ua = 0;
+    int32_t voltage_mv[EC_CELLS], temperature_cdeg[EC_CELLS];
+    ec_pack_t pack;
+
+    for (int i = 0; i < EC_CELLS; i++) {{
+        voltage_mv[i] = {voltage_middle_mv};
+        temperature_cdeg[i] = 2500;
+    }}
+    ec_pack_step(&ec_pack, ec_cells, EC_CELLS, ec_model, voltage_mv, current_ua, temperature_cdeg, 1000);
+    ec_pack_read(&ec_pack, ec_cells, EC_CELLS, &pack);
+    return pack.soc_ppm;
+}}
+"""
+# An Uno's flash holds the calls for a cell by itself, but not those for a pack.
+_CELL_SAMPLE = """\
+
+static ec_soc_t ec_cell; /* all zero: the SOC is unknown */
+
+/* Call it once a second. Returns the SOC in ppm. */
+static int32_t ec_sample(void)
+{{
+    /* Your readings go here: mV, uA (positive charges) and 0.01 degC. */
+    const int32_t voltage_mv = {voltage_middle_mv}, current_ua = 0, temperature_cdeg = 2500;
+    ec_estimate_t estimate;
+
+    ec_soc_step(&ec_cell, ec_model, voltage_mv, current_ua, temperature_cdeg, 1000);
+    ec_soc_read(&ec_cell, &estimate);
+    return estimate.soc_ppm;
+}}
+"""
 
 
 def cmake_files(models: Mapping[str, FixedModel], sources: Sequence[str], *, selftest: bool) -> dict[str, str]:
@@ -46,8 +86,26 @@ endif()
 def arduino_files(models: Mapping[str, FixedModel], files: Mapping[str, bytes]) -> dict[str, str]:
     """A library in a folder of its own, since Arduino compiles every source that it finds."""
     name = next(iter(models))
-    sketch = "#include <{0}.h>\n\n{1}\nvoid setup()\n{{\n    Serial.begin(115200);\n}}\n\n"
-    sketch += "void loop()\n{{\n    Serial.println(ec_sample());\n    delay(1000);\n}}\n"
+    sketch = """\
+#define EC_WITHOUT_MAP
+#include <{0}.h>
+
+{1}
+void setup()
+{{
+    Serial.begin(115200);
+}}
+
+void loop()
+{{
+    static unsigned long last_ms;
+
+    if (millis() - last_ms >= 1000) {{
+        last_ms += 1000;
+        Serial.println(ec_sample());
+    }}
+}}
+"""
     sources = {each: data for each, data in files.items() if each.startswith("ec_") or each.endswith(".h")}
     library = {
         "library.properties": f"""\
@@ -63,7 +121,7 @@ url=
 architectures=*
 includes={",".join(f"{each}.h" for each in models)}
 """,
-        "examples/Example/Example.ino": _example(models, sketch),
+        "examples/Example/Example.ino": _example(models, sketch, _CELL_SAMPLE),
         **{f"src/{each}": data.decode() for each, data in sources.items()},
     }
     return {f"arduino/{name}/{each}": text for each, text in library.items()}
@@ -112,38 +170,13 @@ def manifest(models: Mapping[str, FixedModel], files: Mapping[str, bytes]) -> by
     )
 
 
-def _example(models: Mapping[str, FixedModel], template: str) -> str:
+def _example(models: Mapping[str, FixedModel], template: str, for_cell: str = _PACK_SAMPLE) -> str:
     """The first model, called once by a function `ec_sample`."""
     name, fixed = next(iter(models.items()))
-    code = _cell_sample(fixed) if fixed.family == "cell" else _routine_sample(fixed)
+    code = for_cell.format(**fixed.tables) if fixed.family == "cell" else _routine_sample(fixed)
     # The example's own names start with ec_ or are local, so that no model's name can clash with them.
     code = f"static const {layout_of(fixed.family).ctype} *const ec_model = &{name};\n{code}"
     return comment(f"An example to copy. {SIGNATURE}") + "\n" + template.format(name, code)
-
-
-def _cell_sample(fixed: FixedModel) -> str:
-    return f"""\
-
-enum {{ EC_CELLS = 4 }};
-static ec_soc_t ec_cells[EC_CELLS]; /* all zero: the SOC is unknown */
-
-/* Call it once a second. Returns the pack's usable SOC in ppm. */
-static int32_t ec_sample(void)
-{{
-    ec_estimate_t estimates[EC_CELLS];
-    ec_pack_t pack;
-
-    for (int i = 0; i < EC_CELLS; i++) {{
-        /* Your readings go here: mV, uA (positive charges) and 0.01 degC. */
-        const int32_t voltage_mv = {fixed.tables["voltage_middle_mv"]}, current_ua = 0, temperature_cdeg = 2500;
-
-        ec_soc_step(&ec_cells[i], ec_model, voltage_mv, current_ua, temperature_cdeg, 1000);
-        ec_soc_read(&ec_cells[i], &estimates[i]);
-    }}
-    ec_pack_summarise(estimates, EC_CELLS, &pack);
-    return pack.soc_ppm;
-}}
-"""
 
 
 def _routine_sample(fixed: FixedModel) -> str:

@@ -3,7 +3,7 @@
 #include "ec_port.h"
 
 /* Define EC_BOARD_FLOW for the flow controller, EC_BOARD_CELLS for that many cells' estimators, or both.
- * Each cell costs its estimator's state and 35 bytes of frame buffers. */
+ * Each cell costs its estimator's state and 43 bytes of buffers. */
 #ifdef EC_BOARD_FLOW
 #include "board_flow.h"
 #else
@@ -20,7 +20,7 @@
 #define BOARD_CELL_MODEL_ID 0u
 #endif
 
-enum { SOC_START = 2, SOC_STEP = 3, FLOW_START = 4, FLOW_STEP = 5, MEASURE = 6 };
+enum { SOC_START = 2, SOC_STEP = 3, FLOW_START = 4, FLOW_STEP = 5, MEASURE = 6, SOC_SET = 7 };
 enum { KALMAN, COUNTING };
 
 static int32_t as_signed(uint32_t bits)
@@ -39,13 +39,23 @@ static ec_link_result_t hello(ec_link_t *link)
 
 #if EC_BOARD_CELLS > 0
 typedef struct {
+    ec_pack_state_t state;
     union {
-        ec_soc_t kalman;
-        ec_count_t counting;
-    } cell[EC_BOARD_CELLS];
+        ec_pack_cell_t kalman[EC_BOARD_CELLS];
+        ec_count_t counting[EC_BOARD_CELLS];
+    } cell;
+    int32_t values[EC_BOARD_CELLS]; /* a request's voltages, or its SOCs */
+    int32_t temperature_cdeg[EC_BOARD_CELLS];
     uint16_t cells; /* 0 until started */
     bool counting;
 } pack_t;
+
+static void take_socs(ec_link_t *link, pack_t *pack)
+{
+    for (uint16_t i = 0; i < pack->cells; i++) {
+        pack->values[i] = ec_link_take(link);
+    }
+}
 
 static ec_link_result_t start_soc(ec_link_t *link, pack_t *pack)
 {
@@ -55,12 +65,27 @@ static ec_link_result_t start_soc(ec_link_t *link, pack_t *pack)
     }
     pack->counting = method == COUNTING;
     pack->cells = link->values;
-    for (uint16_t i = 0; i < pack->cells; i++) {
-        if (pack->counting) {
-            ec_count_init(&pack->cell[i].counting, ec_link_take(link));
-        } else {
-            ec_soc_init(&pack->cell[i].kalman, ec_link_take(link));
-        }
+    take_socs(link, pack);
+    if (!pack->counting) {
+        ec_pack_init(&pack->state, pack->cell.kalman, pack->cells, pack->values);
+    }
+    for (uint16_t i = 0; pack->counting && i < pack->cells; i++) {
+        ec_count_init(&pack->cell.counting[i], pack->values[i]);
+    }
+    return EC_LINK_OK;
+}
+
+static ec_link_result_t set_soc(ec_link_t *link, pack_t *pack)
+{
+    if (pack->cells == 0u || link->values != pack->cells) {
+        return EC_LINK_BAD_VALUES;
+    }
+    take_socs(link, pack);
+    if (!pack->counting) {
+        ec_pack_set(&pack->state, pack->cell.kalman, pack->cells, &board_cell, pack->values);
+    }
+    for (uint16_t i = 0; pack->counting && i < pack->cells; i++) {
+        ec_count_set(&pack->cell.counting[i], &board_cell, pack->values[i]);
     }
     return EC_LINK_OK;
 }
@@ -73,18 +98,23 @@ static ec_link_result_t step_soc(ec_link_t *link, pack_t *pack)
         return EC_LINK_BAD_VALUES;
     }
     for (uint16_t i = 0; i < pack->cells; i++) {
-        int32_t voltage_mv = ec_link_take(link);
-        int32_t temperature_cdeg = ec_link_take(link);
+        pack->values[i] = ec_link_take(link);
+        pack->temperature_cdeg[i] = ec_link_take(link);
+    }
+    if (!pack->counting) {
+        ec_pack_step(&pack->state, pack->cell.kalman, pack->cells, &board_cell, pack->values, current_ua,
+                     pack->temperature_cdeg, (uint32_t)elapsed_ms);
+    }
+    for (uint16_t i = 0; i < pack->cells; i++) {
         ec_estimate_t estimate;
         uint8_t status;
         if (pack->counting) {
-            ec_count_t *state = &pack->cell[i].counting;
-            status = ec_count_step(state, &board_cell, voltage_mv, current_ua, temperature_cdeg, (uint32_t)elapsed_ms);
+            ec_count_t *state = &pack->cell.counting[i];
+            status = ec_count_step(state, &board_cell, pack->values[i], current_ua, pack->temperature_cdeg[i],
+                                   (uint32_t)elapsed_ms);
             ec_count_read(state, &estimate);
         } else {
-            ec_soc_t *state = &pack->cell[i].kalman;
-            status = ec_soc_step(state, &board_cell, voltage_mv, current_ua, temperature_cdeg, (uint32_t)elapsed_ms);
-            ec_soc_read(state, &estimate);
+            status = ec_pack_read_cell(&pack->state, &pack->cell.kalman[i], &estimate);
         }
         ec_link_put(link, estimate.soc_ppm);
         ec_link_put(link, estimate.sigma_ppm);
@@ -152,6 +182,8 @@ static ec_link_result_t serve(ec_link_t *link)
         return start_soc(link, &pack);
     case SOC_STEP:
         return step_soc(link, &pack);
+    case SOC_SET:
+        return set_soc(link, &pack);
 #endif
 #ifdef EC_BOARD_FLOW
     case FLOW_START:

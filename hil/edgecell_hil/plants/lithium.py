@@ -1,11 +1,13 @@
 """A simulated Li-ion cell or pack, and a lab campaign run on it.
 
-The numbers are typical of a 3 Ah NMC cell and describe no real product. The equations differ from the
+The numbers are typical of a 3 Ah NMC or LFP cell and describe no real product. The equations differ from the
 estimator's on purpose (Butler-Volmer kinetics, a lagging surface SOC, self-heating), so that a fit has
 something to get wrong.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +26,7 @@ _EXCHANGE_A, _EXCHANGE_K = 6.0, 3500.0
 _BRANCH_OHM, _BRANCH_K = np.array([[0.008], [0.012]]), 2500.0
 _BRANCH_S = np.array([[9.0], [110.0]])
 _SURFACE_LAG_S, _SURFACE_S = 45.0, 400.0  # the surface runs this many seconds of current ahead of the bulk
-_HYSTERESIS_V, _HYSTERESIS_SOC = 0.006, 0.03
+_HYSTERESIS_SOC = 0.03
 _HEATING_K_PER_W, _HEATING_S = 4.0, 300.0
 
 
@@ -35,12 +37,42 @@ def open_circuit_voltage(soc: ArrayLike, temperature_c: ArrayLike = 25.0) -> Flo
     return shape + 2e-4 * (z - 0.4) * (np.asarray(temperature_c) - 25)
 
 
+def _lfp_voltage(soc: ArrayLike, temperature_c: ArrayLike = 25.0) -> Floats:
+    """Two plateaus with a step between them, and a steep end on either side."""
+    z = np.clip(soc, -0.05, 1.02)
+    plateaus = 3.285 + 0.025 * (z - 0.4) + 0.019 * (1 + np.tanh((z - 0.68) / 0.04))
+    ends = 0.24 * np.exp((z - 1) / 0.008) - 0.09 / (1 + np.exp((z - 0.2) / 0.06)) - 0.6 * np.exp(-z / 0.03)
+    return plateaus + ends + 1e-4 * (z - 0.4) * (np.asarray(temperature_c) - 25)
+
+
+@dataclass(frozen=True)
+class Chemistry:
+    ocv: Callable[[ArrayLike, ArrayLike], Floats]
+    hysteresis_v: float
+    empty_v: float
+    full_v: float
+    charger_a_per_v: float  # how fast a charger backs off, from one sample to the next
+
+
+ChemistryName = Literal["nmc", "lfp"]
+CHEMISTRIES: dict[ChemistryName, Chemistry] = {
+    "nmc": Chemistry(open_circuit_voltage, 0.006, EMPTY_V, FULL_V, 6.0),
+    "lfp": Chemistry(_lfp_voltage, 0.016, 2.6, 3.6, 20.0),
+}
+
+
 class LithiumPack:
     """Cells with a state each. Every argument is one number, or one for each cell."""
 
     def __init__(
-        self, *, capacity_ah: ArrayLike = CAPACITY_AH, soc: ArrayLike = 1.0, ambient_c: ArrayLike = 25.0
+        self,
+        *,
+        capacity_ah: ArrayLike = CAPACITY_AH,
+        soc: ArrayLike = 1.0,
+        ambient_c: ArrayLike = 25.0,
+        chemistry: ChemistryName = "nmc",
     ) -> None:
+        self.chemistry = CHEMISTRIES[chemistry]
         self.capacity_ah, self.soc, self.ambient_c = (
             np.array(values, dtype=np.float64)
             for values in np.broadcast_arrays(np.atleast_1d(capacity_ah), soc, ambient_c)
@@ -53,7 +85,7 @@ class LithiumPack:
 
     @property
     def ocv_v(self) -> Floats:
-        return open_circuit_voltage(self.soc, self.temperature_c)
+        return self.chemistry.ocv(self.soc, self.temperature_c)
 
     def step(self, current_a: float | Floats, elapsed_s: float) -> Floats:
         """Hold a current (positive charges) for a time, and return the voltages at the end of it."""
@@ -78,8 +110,8 @@ class LithiumPack:
         )
         settled_c = self.ambient_c + _HEATING_K_PER_W * np.abs(loss_v * current_a)
         self.temperature_c = settled_c + (self.temperature_c - settled_c) * np.exp(-elapsed_s / _HEATING_S)
-        surface_v = open_circuit_voltage(self.soc + self._surface, self.temperature_c)
-        self.voltage_v = surface_v + _HYSTERESIS_V * depleted * self._hysteresis + loss_v
+        surface_v = self.chemistry.ocv(self.soc + self._surface, self.temperature_c)
+        self.voltage_v = surface_v + self.chemistry.hysteresis_v * depleted * self._hysteresis + loss_v
         return self.voltage_v
 
 
@@ -99,8 +131,8 @@ def drive_cycle(seconds: int, *, seed: int = 0, capacity_ah: float = CAPACITY_AH
 class _Bench:
     """A cycler with a full cell in each of several chambers. A cell that reaches its limit rests."""
 
-    def __init__(self, ambient_c: tuple[float, ...]) -> None:
-        self.pack = LithiumPack(ambient_c=ambient_c)
+    def __init__(self, ambient_c: tuple[float, ...], chemistry: ChemistryName) -> None:
+        self.pack = LithiumPack(ambient_c=ambient_c, chemistry=chemistry)
         self._rows: list[tuple[Floats, ...]] = []
         self._elapsed_s: list[float] = []
         self._none = np.zeros_like(self.pack.soc)
@@ -121,18 +153,18 @@ class _Bench:
         running: Bools = self._none == 0
         for current_a, elapsed_s in steps:
             self._apply(np.where(running, current_a, 0.0), elapsed_s)
-            running &= self.pack.voltage_v > EMPTY_V
+            running &= self.pack.voltage_v > self.pack.chemistry.empty_v
             if not running.any():
                 break
         self.rest(1800)
 
     def charge(self, limit_a: float, elapsed_s: float) -> None:
         """Constant current, then constant voltage until the current falls to C/50."""
-        current_a = self._none + limit_a
+        cell, current_a = self.pack.chemistry, self._none + limit_a
         self._apply(current_a, 1.0)
         while current_a.any():
             self._apply(current_a, elapsed_s)
-            wanted_a = np.minimum(current_a + 6.0 * (FULL_V - self.pack.voltage_v), limit_a)
+            wanted_a = np.minimum(current_a + cell.charger_a_per_v * (cell.full_v - self.pack.voltage_v), limit_a)
             current_a = np.where((current_a > 0) & (wanted_a > CAPACITY_AH / 50), wanted_a, 0.0)
         self.rest(1800)
 
@@ -183,7 +215,7 @@ def _drive(bench: _Bench, seed: int) -> None:
 _TESTS: dict[str, Callable[[_Bench, int], None]] = {"slow": _slow, "pulses": _pulses, "drive": _drive}
 
 
-def simulated_logs(seed: int = 0) -> list[Log]:
+def simulated_logs(seed: int = 0, *, chemistry: ChemistryName = "nmc") -> list[Log]:
     """A slow cycle, a pulse test, and a drive cycle with its CC-CV charge, each from full at 5, 25 and 40 °C.
 
     A row's current is the one held since the row before. `extra["soc"]` is the true SOC.
@@ -191,7 +223,7 @@ def simulated_logs(seed: int = 0) -> list[Log]:
     random = np.random.default_rng(seed)
     logs = []
     for test, run in _TESTS.items():
-        bench = _Bench((5.0, 25.0, 40.0))
+        bench = _Bench((5.0, 25.0, 40.0), chemistry)
         run(bench, int(random.integers(2**32)))
         logs += bench.logs(test, random)
     return logs

@@ -17,7 +17,7 @@ from edgecell_hil.scenario import Criteria, Scenario
 from edgecell_hil.stimulus import stimulus_of
 from edgecell_hil.stopping import Ending, Interrupted, LimitError
 from edgecell_hil.targets import find_target
-from edgecell_hil.verdicts import judge_accuracy, judge_agreement, judge_link
+from edgecell_hil.verdicts import judge_accuracy, judge_agreement, judge_coverage, judge_link
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.devices.instruments import Limits, Reading
 from edgecell_runtime.errors import InputError
@@ -72,7 +72,7 @@ def _replay(
     if model is None:
         if scenario.pack is None:
             raise InputError(f'{scenario.name} names no model; add model = "M.json" to it, or give --model')
-        files["fitted_cell.json"] = model = trainer.fit_cell(simulated_logs())
+        files["fitted_cell.json"] = model = trainer.fit_cell(simulated_logs(chemistry=scenario.pack.chemistry))
     link = SocLink(model, Injector(scenario.faults, scenario.seed), scenario.estimator, log.cells)
     voltage_v = log.voltage_v.reshape(len(log), -1)
     report("building the firmware")
@@ -101,6 +101,7 @@ def _replay(
             judge_link(len(answers), len(log), link.retries, ending.reason()),
             judge_agreement(answers, expected),
             *judge_accuracy(trace["soc"], stimulus, scenario.criteria or Criteria()),
+            *judge_coverage(trace["soc"], trace["soc_sigma"], stimulus, scenario.criteria or Criteria()),
         ),
         notes=(*log.notes, *link.injector.notes()),
         files=files,

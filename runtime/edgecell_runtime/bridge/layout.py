@@ -40,6 +40,7 @@ class Nested:
     name: str
     note: str
     kinds: tuple[str, ...]
+    optional: bool = False  # whether a program may leave it out, with EC_WITHOUT_MAP
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,12 @@ from edgecell_runtime.arrays import Floats, Ints
 from edgecell_runtime.bridge.fixed import FixedModel
 from edgecell_runtime.bridge.onnx_graph import Graph
 from edgecell_runtime.cell import state
+from edgecell_runtime.cell.counting import Counting
 from edgecell_runtime.cell.fixed import NO_TEMPERATURE, Core, elapsed_ms, readings
-from edgecell_runtime.cell.floating import Counting, Kalman
+from edgecell_runtime.cell.floating import Kalman
 from edgecell_runtime.cell.model import CellModel
+from edgecell_runtime.cell.sample import checked
+from edgecell_runtime.cell.status import reasons
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.modelfile import model_sha256
 from edgecell_runtime.log import Log
@@ -22,6 +25,7 @@ from edgecell_runtime.maps.scaling import to_integers
 from edgecell_runtime.model import Map, Model, family_name
 
 Method = Literal["kalman", "counting"]
+_MOST_CELLS = 2**16 - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +36,14 @@ class Estimate:
     health: Floats  # the cell's capacity over the model's
     status: Ints  # 0, or the bits of ec_soc.h for readings that were not believed
 
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        """In words, each bit that is set anywhere in `status`."""
+        return reasons(int(np.bitwise_or.reduce(self.status, axis=None)))
+
 
 class Estimator:
-    """Takes one sample at a time. A `CellModel` runs in NumPy, and its `FixedModel` in the integer core."""
+    """A series pack, a sample at a time. A `CellModel` runs in NumPy, and its `FixedModel` in the integer core."""
 
     def __init__(
         self, model: Model, cells: int = 1, *, method: Method = "kalman", initial_soc: ArrayLike | None = None
@@ -67,7 +76,8 @@ class Estimator:
         whole_ms = max(round(exact_ms), 0)
         self._early_ms = exact_ms - whole_ms
         if not isinstance(self._engine, Core):
-            return _estimate(self._engine.step(voltages, current_a, temperatures, whole_ms / 1000))
+            sample = checked(self._engine.model, voltages, current_a, temperatures, whole_ms / 1000)
+            return _estimate(self._engine.step(sample))
         cdeg = (
             np.full(self._cells, NO_TEMPERATURE, np.int32) if temperatures is None else to_integers(temperatures, 100)
         )
@@ -76,8 +86,12 @@ class Estimator:
         )
         return _estimate(results[:, 0])
 
+    def set_soc(self, soc: ArrayLike) -> None:
+        """Set the SOC of all cells, or of each. What was learned of the cells and the sensor is kept."""
+        self._engine.set_soc(_socs(soc, self._cells, "SOC"))
+
     def save(self) -> list[bytes]:
-        """Each cell's state. For a quantised model these are the bytes of `ec_soc_save` or `ec_count_save`."""
+        """Each cell's state. For a quantised model these are the bytes of `ec_pack_save` or `ec_count_save`."""
         if isinstance(self._engine, Core):
             return self._engine.save(self._model_id, state.saved_size(self._counting))
         return state.pack(self._engine, self._model_id)
@@ -91,8 +105,9 @@ class Estimator:
         if isinstance(self._engine, Core):
             self._engine.restore(self._model_id, list(states))
         else:
-            self._engine = type(self._engine)(self._engine.model, np.full(self._cells, np.nan))
-            state.unpack(self._engine, list(states))
+            engine = type(self._engine)(self._engine.model, np.full(self._cells, np.nan))
+            state.unpack(engine, list(states))
+            self._engine = engine
 
     @functools.cached_property
     def _model_id(self) -> int:
@@ -118,7 +133,7 @@ def estimate(model: Model, log: Log, *, method: Method = "kalman", initial_soc: 
         results = np.empty((5, *shape))
         for row, elapsed_s in enumerate((elapsed_ms(log.time_s) / 1000).tolist()):
             here_c = None if temperatures is None else temperatures[row]
-            results[:, row] = engine.step(voltages[row], float(log.current_a[row]), here_c, elapsed_s)
+            results[:, row] = engine.step(checked(engine.model, voltages[row], log.current_a[row], here_c, elapsed_s))
     return _estimate(results.reshape(5, *log.voltage_v.shape))
 
 
@@ -142,13 +157,15 @@ def _estimate(results: Floats) -> Estimate:
 
 
 def _initial_socs(initial_soc: ArrayLike | None, cells: int) -> Floats:
-    if cells < 1:
-        raise InputError("a pack needs at least one cell")
-    if initial_soc is None:
-        return np.full(cells, np.nan)
-    socs = np.asarray(initial_soc, dtype=float)
+    if not 1 <= cells <= _MOST_CELLS:
+        raise InputError(f"a pack needs at least one cell, and at most {_MOST_CELLS}")
+    return np.full(cells, np.nan) if initial_soc is None else _socs(initial_soc, cells, "initial SOC")
+
+
+def _socs(values: ArrayLike, cells: int, name: str) -> Floats:
+    socs = np.asarray(values, dtype=float)
     if socs.shape not in ((), (1,), (cells,)):
-        raise InputError(f"give one initial SOC, or one for each of the {cells} cells")
+        raise InputError(f"give one {name}, or one for each of the {cells} cells")
     if not ((socs >= 0) & (socs <= 1)).all():
-        raise InputError(f"the initial SOC must lie between 0 and 1, not {initial_soc!s}")
+        raise InputError(f"the {name} must lie between 0 and 1, not {values!s}")
     return np.full(cells, socs)

@@ -31,30 +31,31 @@ class Core:
     """The C states of a pack's cells."""
 
     def __init__(self, model: FixedModel, initial_soc: Floats, counting: bool) -> None:
-        self.cell = struct_of("cell", model.tables)
-        self.counting = int(counting)
-        self.states = np.zeros((len(initial_soc), call("ec_host_soc_size") // 4), dtype=np.int32)
+        self.cell, self.cells = struct_of("cell", model.tables), len(initial_soc)
+        self.state = np.zeros(call("ec_host_soc_size", self.cells) // 4, dtype=np.int32)
         initial_ppm = to_integers(np.nan_to_num(initial_soc, nan=-1 / PPM), PPM)
-        call("ec_host_soc_init", self.states, len(self.states), self.counting, initial_ppm)
+        call("ec_host_soc_init", self.state, self.cells, int(counting), initial_ppm)
+
+    def set_soc(self, soc: Floats) -> None:
+        call("ec_host_soc_set", self.state, self.cell, to_integers(soc, PPM))
 
     def save(self, model_id: int, size: int) -> list[bytes]:
-        saved = np.zeros((len(self.states), size), np.uint8)
-        for state, row in zip(self.states, saved, strict=True):
-            call("ec_host_soc_save", state, self.counting, model_id, row)
+        saved = np.zeros((self.cells, size), np.uint8)
+        for cell, row in enumerate(saved):
+            call("ec_host_soc_save", self.state, cell, model_id, row)
         return [row.tobytes() for row in saved]
 
     def restore(self, model_id: int, saved: list[bytes]) -> None:
         """For bytes of the right length."""
-        states = self.states.copy()
-        for state, each in zip(states, saved, strict=True):
-            if call("ec_host_soc_restore", state, self.counting, model_id, np.frombuffer(each, np.uint8)):
+        state = self.state.copy()
+        for cell, each in enumerate(saved):
+            if call("ec_host_soc_restore", state, cell, model_id, np.frombuffer(each, np.uint8)):
                 raise InputError("the saved state holds values that no estimator could have reached")
-        self.states = states
+        self.state = state
 
     def run(self, voltage_mv: Ints, current_ua: Ints, temperature_cdeg: Ints, elapsed: Ints) -> Floats:
         """SOC, its sigma, display SOC, health and status: shape (5, rows, cells)."""
-        rows, cells = len(current_ua), len(self.states)
-        results = np.empty((5, rows, cells))
+        results = np.empty((5, len(current_ua), self.cells))
         arguments = (voltage_mv, current_ua, temperature_cdeg, elapsed, results)
-        call("ec_host_soc_run", self.states, cells, self.counting, self.cell, rows, *arguments)
+        call("ec_host_soc_run", self.state, self.cell, len(current_ua), *arguments)
         return results

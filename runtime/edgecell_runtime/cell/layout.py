@@ -50,7 +50,7 @@ LAYOUT = Layout(
         Scalar("load_error_q15", "int16_t", "error as a share of overpotential, Q15", (0, 32767)),
         Scalar("load_error_slope", "int16_t", "more of it per 0.01 degC outside the rows, Q19", (0, 32767)),
         Scalar("sigma_scale_q10", "int16_t", "reported over computed sigma, Q10", (1, 16383)),
-        Scalar("reach_q14", "int16_t", "half the span of the OCV's slope, over the reported sigma, Q14", (0, 32767)),
+        Scalar("reach_q14", "int16_t", "not read; it keeps the struct and the model's id as released", (0, 32767)),
         Table("soc_knots", "int16_t", "SOC, Q14", lambda t: (t["knot_count"],)),
         Table(
             "knot_slopes",
@@ -86,7 +86,7 @@ LAYOUT = Layout(
             lambda t: (2, 4),
             _BELOW_ONE_Q30,
         ),
-        Nested("soc_map", "rested uV and 0.01 degC to SOC in ppm", MAP_KINDS),
+        Nested("soc_map", "rested uV and 0.01 degC to SOC in ppm", MAP_KINDS, optional=True),
     ),
     _check,
 )

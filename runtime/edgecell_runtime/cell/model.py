@@ -13,7 +13,7 @@ from edgecell_runtime.arrays import Floats, Ints, check_shape
 from edgecell_runtime.cell.layout import LAYOUT as LAYOUT
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
-from edgecell_runtime.model import Map, Model
+from edgecell_runtime.model import Map, Model, Signal
 
 # The current through each resistance: the terminal's or an RC branch's. A "low" one takes that current only
 # up to the knee, which bends the overpotential as charge transfer does.
@@ -44,13 +44,14 @@ class Tuning:
 
     soc_sigma: float = 0.01  # of a SOC that the caller gives
     offset_sigma_c_rate: float = 0.012
-    capacity_sigma: float = 0.05
+    capacity_sigma: float = 0.06
     resistance_sigma: float = 0.24
     soc_drift: float = 0.001  # over an hour
-    offset_drift_c_rate: float = 0.001  # over an hour
+    offset_drift_c_rate: float = 0.001  # over 256 hours
     capacity_drift: float = 0.003  # over one capacity of throughput
     resistance_drift: float = 0.06  # over one capacity of throughput
-    # The circuit's error is slow, so the voltage gives one independent reading for this much time or charge.
+    # The circuit's error is slow, so the voltage gives one independent reading for this much time, and eight for
+    # this much charge.
     error_time_s: float = 400.0
     error_soc: float = 0.1
     load_error: float = 0.06  # share of the overpotential
@@ -76,6 +77,11 @@ class Circuit:
     def ocv(self, soc: ArrayLike, temperature_c: ArrayLike) -> Floats:
         return self.at(soc, temperature_c, self.table[..., :1])[..., OCV]
 
+    def curve(self, temperature_c: Floats) -> "Curve":
+        k, next_k, share = locate(self.temperatures_c, temperature_c)
+        cold, warm = self.table[k, :, OCV], self.table[next_k, :, OCV]
+        return Curve(self.soc_knots, cold + (warm - cold) * share[..., None])
+
     def at(self, soc: ArrayLike, temperature_c: ArrayLike, table: Floats | None = None) -> Floats:
         """The columns at these points, held constant beyond the grid."""
         table = self.table if table is None else table
@@ -85,6 +91,33 @@ class Circuit:
         cold = table[k, j] * (1 - a) + table[k, next_j] * a
         warm = table[next_k, j] * (1 - a) + table[next_k, next_j] * a
         return cold + (warm - cold) * b
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The OCV at the temperature of each cell, with the knots on the last axis."""
+
+    soc_knots: Floats
+    ocv_v: Floats
+
+    def ocv(self, soc: Floats) -> Floats:
+        j, next_j, share = locate(self.soc_knots, soc)
+        return self._at(j) * (1 - share) + self._at(next_j) * share
+
+    def soc(self, ocv_v: Floats) -> Floats:
+        j = np.minimum(np.maximum((self.ocv_v <= ocv_v[..., None]).sum(-1) - 1, 0), len(self.soc_knots) - 2)
+        below_v, above_v = self._at(j), self._at(j + 1)
+        share = np.where(ocv_v >= above_v, 1, np.maximum(ocv_v - below_v, 0) / np.maximum(above_v - below_v, 1e-12))
+        soc = self.soc_knots[j] * (1 - share) + self.soc_knots[j + 1] * share
+        return np.where(ocv_v <= self.ocv_v[..., 0], 0, soc)
+
+    def within(self, voltage_v: Floats) -> Floats:
+        """A voltage held between the curve's ends, since a cell beyond them is no more than empty or full."""
+        return np.minimum(np.maximum(voltage_v, self.ocv_v[..., 0]), self.ocv_v[..., -1])
+
+    def _at(self, knots: Ints) -> Floats:
+        starts = np.arange(0, self.ocv_v.size, len(self.soc_knots)).reshape(self.ocv_v.shape[:-1])
+        return self.ocv_v.take(starts + knots)
 
 
 def locate(knots: Floats, values: ArrayLike) -> tuple[Ints, Ints, Floats]:
@@ -143,13 +176,12 @@ class CellModel(Model):
         loads = [self.resistances_ohm[name] * self.capacity_ah for name in RESISTANCES]
         return circuit_of(self.soc_knots, self.temperatures_c, self.ocv_v, [*loads, self.hysteresis_v, self.error_v])
 
-    @property
+    @functools.cached_property
     def plausible_voltage_v(self) -> tuple[float, float]:
         """The logged range, and half as much again on each side. A reading beyond it is a sensor's fault."""
-        low, high = min(self.inputs[0].low, self.ocv_v.min()), max(self.inputs[0].high, self.ocv_v.max())
-        return round(float(low - (high - low) / 2), 3), round(float(high + (high - low) / 2), 3)
+        return plausible_voltages(self.inputs[0], self.ocv_v)
 
-    @property
+    @functools.cached_property
     def default_temperature_c(self) -> float:
         return float(np.clip(ROOM_TEMPERATURE_C, self.temperatures_c[0], self.temperatures_c[-1]))
 
@@ -166,6 +198,11 @@ class CellModel(Model):
 
 
 MODEL = CellModel
+
+
+def plausible_voltages(logged: Signal, ocv_v: Floats) -> tuple[float, float]:
+    low, high = min(logged.low, ocv_v.min()), max(logged.high, ocv_v.max())
+    return round(float(low - (high - low) / 2), 3), round(float(high + (high - low) / 2), 3)
 
 
 def circuit_of(soc_knots: Floats, temperatures_c: Floats, ocv_v: Floats, coarse: list[Floats]) -> Circuit:

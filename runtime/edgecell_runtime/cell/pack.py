@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from edgecell_runtime.cell.estimator import Estimate
+from edgecell_runtime.cell.status import LEFT_OUT
 
 
 @dataclass(frozen=True)
@@ -11,10 +14,14 @@ class Pack:
     health: float  # that charge, over the model's capacity
     weakest: int  # the index of the cell that will be empty first
     fullest: int
+    left_out: tuple[int, ...] = ()  # cells whose voltage is missing or frozen
 
 
 def summarise_pack(estimate: Estimate) -> Pack:
-    """For the estimate of one step."""
-    held, room = estimate.soc * estimate.health, (1 - estimate.soc) * estimate.health
+    """For the estimate of one step. Cells whose voltage is missing or frozen are left out, unless all are."""
+    out = np.asarray(estimate.status) & LEFT_OUT != 0
+    out &= not out.all()
+    held, room = (np.where(out, np.inf, share * estimate.health) for share in (estimate.soc, 1 - estimate.soc))
     usable = float(held.min() + room.min())
-    return Pack(float(held.min()) / usable if usable else 0.0, usable, int(held.argmin()), int(room.argmin()))
+    soc = float(held.min()) / usable if usable else 0.0
+    return Pack(soc, usable, int(held.argmin()), int(room.argmin()), tuple(np.flatnonzero(out).tolist()))

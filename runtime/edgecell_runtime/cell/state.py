@@ -1,72 +1,188 @@
 """The float estimators' states, in the bytes of core/ec_state.c. Their open window is counted, not kept."""
 
+import copy
 import struct
 import zlib
 
 import numpy as np
 
-from edgecell_runtime.cell.floating import Counting, Kalman
+from edgecell_runtime.arrays import Floats, Ints
+from edgecell_runtime.cell.belief import SETTLED_S, Belief, mean_of, steps_of
+from edgecell_runtime.cell.counting import Counting
+from edgecell_runtime.cell.covariance import BIAS, SOC
+from edgecell_runtime.cell.floating import Kalman
+from edgecell_runtime.cell.kalman import reported_sigma
+from edgecell_runtime.cell.status import NO_CURRENT
 from edgecell_runtime.errors import InputError
 
-VERSION = 1
 _HEAD = struct.Struct("<BBI")
-_BODIES = {False: struct.Struct("<B4H3h20i"), True: struct.Struct("<B5i")}  # by whether it counts
-_GIVEN, _STARTED, _SHOWN = 1, 2, 4
-_MEAN_SCALES, _MEAN_ORIGIN = 2.0 ** np.array([30, 26, 26]), np.array([0, 0, 1])
+_COUNTING, _FIRST_KALMAN = struct.Struct("<B5i"), struct.Struct("<B4H3h20i")
 _STEPS_PER_V = 1e4  # the float filter has no voltage unit of its own
-_UPPER = np.triu_indices(4)
-_COVARIANCE_SCALES = np.outer(*[2.0 ** np.array([16, 20, 18, 17])] * 2)[_UPPER]
+_NO_VOLTAGE = -(2**15)
+_STATE_SCALES = np.array([2, 8, 1, 32, 4])
+# The fields of `ec_pack_state_t` and `ec_pack_cell_t`: each one's attribute of `Belief`, its type, and its scale.
+# One with no scale is not a plain number, and one with no name belongs to the open window.
+_FIELDS = (
+    ("covariance", "15i4", None),
+    ("offset", "i4", 2**26),
+    ("branches", "3i4", 2**20),
+    ("", "V12", None),
+    ("resistance", "i2", 2**13),
+    ("bias", "i2", 2**12),
+    ("hysteresis", "i2", 2**14),
+    ("roughness_v", "i2", 4 * _STEPS_PER_V),
+    *((name, "i2", _STEPS_PER_V) for name in ("last_load_v", "seen_v", "expected_v", "along_v")),
+    ("age_s", "u2", 65535 / SETTLED_S),
+    ("centre", "u1", 2**7),
+    ("pack_flags", "u1", None),
+    ("soc", "i4", 2**30),
+    ("gain", "i4", None),
+    ("trial", "i4", 2**30),
+    ("lag", "i2", 2**15),
+    ("last_v", "i2", None),
+    ("sigma", "u2", None),
+    ("still", "u1", 2**8),
+    ("own_flags", "u1", None),
+    ("own_covariance", "6i4", None),
+    ("own_bias", "i2", 2**12),
+)
+_KALMAN = np.dtype([(name, kind) for name, kind, _ in _FIELDS]).newbyteorder("<")
+_SCALED = {name: scale for name, _, scale in _FIELDS if scale}
+_PACK_FLAGS = {"shown": 2, "was_read": 4, "was_knee": 8, "swung_up": 16}
+_OWN_FLAGS = {"given": 1, "started": 2, "on_trial": 4, "unplugged": 32, "frozen": 128}
+_COUNTING_FLAGS = {"given": 1, "started": 2, "shown": 4}
+_COUNTING_SCALES = {"soc": 2**30, "sigma": 2**30, "display": 2**30, "hysteresis": 2**28, "rest_s": 1000}
+_OPENED, _VERDICT_SHIFT = 1, 5
+_VERDICTS = np.array([0, NO_CURRENT, 2 * NO_CURRENT, 4 * NO_CURRENT])
+# The size of the body, by whether it counts and by version. The last of each is written.
+_SIZES = {True: {1: _COUNTING.size}, False: {1: _FIRST_KALMAN.size, 2: _KALMAN.itemsize}}
 
 
 def saved_size(counting: bool) -> int:
-    return _HEAD.size + _BODIES[counting].size + 4
+    return _HEAD.size + max(_SIZES[counting].values()) + 4
 
 
 def check_seal(data: bytes, counting: bool, model_id: int) -> None:
     if len(data) < _HEAD.size + 4 or zlib.crc32(data[:-4]).to_bytes(4, "little") != data[-4:]:
         raise InputError("the saved state is damaged")
     version, method, saved_id = _HEAD.unpack_from(data)
-    if version != VERSION:
-        raise InputError(f"the saved state has version {version}, and this edgecell reads {VERSION}")
-    if (method, saved_id, len(data)) != (counting, model_id, saved_size(counting)):
+    sizes = _SIZES[counting]
+    if method == counting and version not in sizes:
+        raise InputError(f"the saved state has version {version}, and this edgecell reads up to {max(sizes)}")
+    if (method, saved_id) != (counting, model_id) or len(data) != _HEAD.size + sizes[version] + 4:
         raise InputError("the saved state is of another model, method or backend")
 
 
 def pack(engine: Kalman | Counting, model_id: int) -> list[bytes]:
-    soc, sigma, _ = engine.read()
-    given = engine.given if isinstance(engine, Counting) else engine.filter.given
-    flags = _GIVEN * given + _STARTED * ~engine.waiting + _SHOWN * engine.shown
-    display = engine.display * 2**30
-    if isinstance(engine, Counting):
-        columns = [flags, soc * 2**30, sigma * 2**30, display, engine.hysteresis * 2**28, engine.rest_s * 1000]
-    else:
-        own, none = engine.filter, np.zeros(len(soc))
-        mean = (np.column_stack([soc, own.mean[:, 1:3]]) - _MEAN_ORIGIN) * _MEAN_SCALES
-        covariance = np.minimum(own.covariance[:, *_UPPER] * _COVARIANCE_SCALES, 2**30 - 1)
-        roughness = np.minimum(own.roughness_v * _STEPS_PER_V * 10, 65535)
-        columns = [flags, none, own.age_s / 0.256, sigma * 2**16, roughness, own.hysteresis * 2**14]
-        columns += [own.mean[:, 3] * 2**13, np.clip(own.surprise_v * _STEPS_PER_V, -32767, 32767)]
-        columns += [*mean.T, *covariance.T, *(own.branches * 2**20).T, none, none, none, display]
     counting = isinstance(engine, Counting)
-    head = _HEAD.pack(VERSION, counting, model_id)
-    bodies = (head + _BODIES[counting].pack(*row) for row in np.rint(columns).astype(int).T.tolist())
-    return [body + zlib.crc32(body).to_bytes(4, "little") for body in bodies]
+    head = _HEAD.pack(max(_SIZES[counting]), counting, model_id)
+    bodies = _counting_bodies(engine) if isinstance(engine, Counting) else _kalman_bodies(engine)
+    return [head + body + zlib.crc32(head + body).to_bytes(4, "little") for body in bodies]
 
 
 def unpack(engine: Kalman | Counting, states: list[bytes]) -> None:
     """Into an engine that has taken no sample yet."""
-    body = _BODIES[isinstance(engine, Counting)]
-    flags, *columns = np.array([body.unpack_from(each, _HEAD.size) for each in states]).T
-    engine.waiting, engine.shown = flags & _STARTED == 0, flags & _SHOWN != 0
+    bodies = [each[_HEAD.size : -4] for each in states]
     if isinstance(engine, Counting):
-        engine.given = flags & _GIVEN != 0
-        scales = (2**30, 2**30, 2**30, 2**28, 1000)
-        engine.soc, engine.sigma, engine.display, engine.hysteresis, engine.rest_s = map(np.divide, columns, scales)
+        flags, *columns = np.array([_COUNTING.unpack(each) for each in bodies]).T
+        _set_flags(engine, _COUNTING_FLAGS, flags)
+        for (name, scale), column in zip(_COUNTING_SCALES.items(), columns, strict=True):
+            setattr(engine, name, column / scale)
         return
-    own, words = engine.filter, np.transpose(columns[7:])
-    own.given = flags & _GIVEN != 0
-    own.age_s, own.hysteresis = columns[1] * 0.256, columns[4] / 2**14
-    own.roughness_v, own.surprise_v = columns[3] / _STEPS_PER_V / 10, columns[6] / _STEPS_PER_V
-    own.mean = np.column_stack([words[:, :3] / _MEAN_SCALES + _MEAN_ORIGIN, columns[5] / 2**13])
-    own.covariance[:, *_UPPER] = own.covariance[:, *_UPPER[::-1]] = words[:, 3:13] / _COVARIANCE_SCALES
-    own.branches, engine.display = words[:, 13:16] / 2**20, words[:, 19] / 2**30
+    if len({len(each) for each in bodies}) > 1:
+        raise InputError("the saved states are of different versions")
+    if len(bodies[0]) == _FIRST_KALMAN.size:
+        _take_first_version(engine.belief, np.array([_FIRST_KALMAN.unpack(each) for each in bodies]).T[:, None])
+    else:
+        _take_kalman(engine.belief, np.frombuffer(b"".join(bodies), _KALMAN)[None])
+    engine.sigma = reported_sigma(engine.belief)
+
+
+def _flags(owner: object, bits: dict[str, int]) -> Ints:
+    return np.sum([getattr(owner, name) * bit for name, bit in bits.items()], axis=0)
+
+
+def _set_flags(owner: object, bits: dict[str, int], flags: Ints) -> None:
+    for name, bit in bits.items():
+        setattr(owner, name, flags & bit != 0)
+
+
+def _counting_bodies(engine: Counting) -> list[bytes]:
+    columns = [getattr(engine, name) * scale for name, scale in _COUNTING_SCALES.items()]
+    rows = np.rint([_flags(engine, _COUNTING_FLAGS), *columns]).astype(int).T.tolist()
+    return [_COUNTING.pack(*row) for row in rows]
+
+
+def _triangle(states: int) -> tuple[Ints, Ints, Floats]:
+    """The rows and columns of a packed covariance's entries, and the scale of each."""
+    rows, columns = np.tril_indices(states)
+    return rows, columns, _STATE_SCALES[rows] * _STATE_SCALES[columns] * 2.0**30
+
+
+def _packed(covariance: Floats) -> Floats:
+    rows, columns, scales = _triangle(covariance.shape[-1])
+    return covariance[..., rows, columns] * scales
+
+
+def _kalman_bodies(engine: Kalman) -> list[bytes]:
+    engine = copy.deepcopy(engine, {id(each): each for each in (engine.model, engine.model.circuit)})
+    engine.count_window()
+    belief = engine.belief
+    verdict = _VERDICTS.searchsorted(belief.verdict) << _VERDICT_SHIFT
+    values = {name: getattr(belief, name) * scale for name, scale in _SCALED.items()} | {
+        "covariance": _packed(belief.covariance),
+        "own_covariance": _packed(belief.own_covariance * (not belief.alone)),
+        "pack_flags": _OPENED + _flags(belief, _PACK_FLAGS) + verdict,
+        "own_flags": _flags(belief, _OWN_FLAGS),
+        "gain": (belief.gain - 1) * 2**26,
+        "last_v": np.nan_to_num((belief.last_v - _middle_v(belief)) * _STEPS_PER_V, nan=_NO_VOLTAGE),
+        "sigma": engine.sigma * 2**16,
+    }
+    records = np.zeros((1, engine.cells), _KALMAN)
+    for name, value in values.items():
+        limits = np.iinfo(_KALMAN[name].base)
+        records[name] = np.rint(value).clip(limits.min, limits.max)
+    return [record.tobytes() for record in records[0]]
+
+
+def _middle_v(belief: Belief) -> float:
+    return float(belief.circuit.table[..., 0].mean())
+
+
+def _take_kalman(belief: Belief, records: np.ndarray) -> None:
+    """The last record gives what the cells share."""
+
+    def field(name: str) -> Ints:
+        return records[name][:, -getattr(belief, name).shape[1] :]
+
+    for name, scale in _SCALED.items():
+        setattr(belief, name, field(name) / scale)
+    for name in ("covariance", "own_covariance"):
+        matrix = getattr(belief, name)
+        rows, columns, scales = _triangle(matrix.shape[-1])
+        matrix[..., rows, columns] = matrix[..., columns, rows] = field(name) / scales
+    flags = records["pack_flags"][:, -1:]
+    _set_flags(belief, _PACK_FLAGS, flags)
+    _set_flags(belief, _OWN_FLAGS, records["own_flags"])
+    belief.verdict, belief.gain = _VERDICTS[flags >> _VERDICT_SHIFT & 3], 1 + field("gain") / 2**26
+    belief.last_v = np.where(field("last_v") == _NO_VOLTAGE, np.nan, field("last_v") / _STEPS_PER_V + _middle_v(belief))
+    if belief.alone:
+        belief.covariance[..., SOC, SOC] += belief.own_covariance[..., SOC, SOC]
+    # A cell that was saved by itself has no filter of its own yet.
+    lone = belief.own_covariance[..., BIAS, BIAS] == 0
+    belief.own_covariance[lone] = np.diag(belief.own_prior)
+    belief.own_covariance[lone, SOC, SOC] = records["covariance"][lone, 0] / 2**32
+
+
+def _take_first_version(belief: Belief, columns: Ints) -> None:
+    """Version 1 had no bias, so its covariance was too sure. Only the SOC's variance is kept."""
+    flags, _, age, _, _, hysteresis, resistance, _, soc, offset, gain, variance = columns[:12]
+    _set_flags(belief, _COUNTING_FLAGS, flags)
+    belief.soc, belief.gain, belief.lag = soc / 2**30, 1 + gain / 2**26, (columns[-1] - soc) / 2**30
+    belief.own_covariance[..., SOC, SOC] = variance / 2**32
+    last = np.s_[:, -1:]
+    belief.covariance[..., SOC, SOC], belief.shown = variance[last] / 2**32, belief.shown[last]
+    belief.age_s, belief.hysteresis = np.minimum(age[last] * 0.256, SETTLED_S), hysteresis[last] / 2**14
+    belief.resistance, belief.offset = resistance[last] / 2**13, offset[last] / 2**26
+    belief.branches = np.moveaxis(columns[21:24], 0, -1)[last] / 2**20
+    belief.centre = steps_of(mean_of(belief.soc, belief.given), 128)

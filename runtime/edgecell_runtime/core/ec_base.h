@@ -16,6 +16,14 @@
 #define EC_ROM_I32(address) (*(address))
 #endif
 
+/* Define EC_WITHOUT_MAP before a cell model's header to leave its learned map out of the program. The filter never
+ * uses that map, and counting then reads the OCV table backwards instead. */
+#ifdef EC_WITHOUT_MAP
+#define EC_OPTIONAL_MAP(map) (0 ? (map) : 0)
+#else
+#define EC_OPTIONAL_MAP(map) (map)
+#endif
+
 #ifdef __cplusplus
 extern "C" {
 #endif

@@ -2,9 +2,15 @@
  * SPDX-License-Identifier: Apache-2.0 */
 #include "ec_circuit.h"
 
-#define REST_C_RATE_Q20 INT32_C(41943) /* 0.04 */
+#define REST_C_RATE_Q20 EC_Q(1, 25, 20)
 #define REST_MS INT32_C(600000)
 #define ONE_Q28 (INT32_C(1) << 28)
+#define MAP_SIGMA_Q30 (EC_ONE_Q30 / 128)
+#define NARROW_Q30 (EC_ONE_Q30 / 8)
+
+#define GIVEN 1u   /* it has a SOC */
+#define STARTED 2u /* that SOC has been checked against a voltage */
+#define SHOWN 4u   /* the display SOC is set */
 
 static int32_t mapped_soc_q30(const ec_cell_t *cell, int32_t voltage_q5, int32_t temperature_cdeg)
 {
@@ -16,33 +22,64 @@ static int32_t mapped_soc_q30(const ec_cell_t *cell, int32_t voltage_q5, int32_t
     return ec_from_ppm(soc_ppm);
 }
 
-/* Take the map's SOC where it is surer than the count, or contradicts it. The first `loads` resistances
- * are taken to carry the present current; the others may. */
-static void anchor(ec_count_t *state, const ec_cell_t *cell, const ec_sample_t *sample, int loads)
+/* Take the map's SOC where the voltage allows few others. On a plateau, only pull the count in among those that it
+ * allows. The first `loads` resistances are taken to carry the present current; the others may. */
+static void anchor(ec_count_t *state, const ec_cell_t *cell, int32_t voltage_q5, int32_t c_rate_q20, int32_t cdeg,
+                   int loads)
 {
-    const int32_t limit_q5 = INT32_C(1) << 22, cdeg = sample->temperature_cdeg;
-    int32_t rested_q5, doubt_q5, found_q30 = 0, sigma_q30 = 0;
+    int32_t rested_q5, hysteresis_q5, doubt_q5, low_q30, high_q30, soc_q30, sigma_q30;
+    ec_curve_t curve;
     ec_point_t point;
-    int i;
 
-    ec_circuit_at(cell, state->soc_q30, cdeg, &point);
-    rested_q5 = sample->voltage * 32 - ec_mul(point.columns_q12[EC_HYSTERESIS], state->hysteresis_q28, 35) -
-                ec_clamp(ec_mul(ec_circuit_resistance(&point, 0, loads), sample->c_rate_q20, 27), -limit_q5, limit_q5);
-    doubt_q5 =
-        (point.columns_q12[EC_ERROR] >> 7) + (point.columns_q12[EC_HYSTERESIS] >> 8) +
-        ec_clamp(ec_mul(ec_circuit_resistance(&point, loads, EC_LOADS), ec_abs(sample->c_rate_q20), 27), 0, limit_q5);
-    /* The map at that voltage, then at one moved by its doubt towards the count. */
-    for (i = 0; i < 2; i++) {
-        found_q30 = sigma_q30;
-        sigma_q30 = mapped_soc_q30(cell, rested_q5, cdeg);
-        rested_q5 += sigma_q30 < state->soc_q30 ? doubt_q5 : -doubt_q5;
+    ec_curve_at(cell, cdeg, &curve);
+    ec_circuit_at(&curve, state->soc_q30, &point);
+    hysteresis_q5 = ec_circuit_q5(&point, EC_HYSTERESIS);
+    rested_q5 = voltage_q5 - ec_circuit_drop_q5(ec_circuit_resistance(&point, 0, loads), c_rate_q20);
+    /* A sensor's offset can turn the hysteresis round, so the band allows for either side. */
+    doubt_q5 = ec_circuit_q5(&point, EC_ERROR) + hysteresis_q5;
+    doubt_q5 += ec_circuit_drop_q5(ec_circuit_resistance(&point, loads, EC_LOADS), ec_abs(c_rate_q20));
+    low_q30 = ec_curve_soc_q30(&curve, rested_q5 - doubt_q5);
+    high_q30 = ec_curve_soc_q30(&curve, rested_q5 + doubt_q5);
+
+    soc_q30 = ec_clamp(state->soc_q30, low_q30, high_q30);
+    if (!(state->flags & GIVEN) || high_q30 - low_q30 < NARROW_Q30) {
+        const int32_t ocv_q5 = rested_q5 - ec_mul(hysteresis_q5, state->hysteresis_q28, 28);
+
+        soc_q30 = cell->soc_map ? mapped_soc_q30(cell, ocv_q5, cdeg) : ec_curve_soc_q30(&curve, ocv_q5);
     }
-    sigma_q30 = ec_abs(sigma_q30 - found_q30) + (INT32_C(1) << 23);
-    if (!(state->flags & EC_GIVEN) || sigma_q30 < state->sigma_q30 ||
-        (ec_abs(found_q30 - state->soc_q30) >> 2) > 3 * ((sigma_q30 + state->sigma_q30) >> 2)) {
-        state->soc_q30 = found_q30;
-        state->sigma_q30 = ec_clamp(sigma_q30, 0, EC_HALF_Q30);
+    sigma_q30 = (ec_max(soc_q30 - low_q30, high_q30 - soc_q30) >> 1) + MAP_SIGMA_Q30;
+    if (!(state->flags & GIVEN) || sigma_q30 < state->sigma_q30 ||
+        ec_abs(soc_q30 - state->soc_q30) / 3 > ec_min(sigma_q30, NARROW_Q30 / 4) + state->sigma_q30) {
+        state->soc_q30 = soc_q30;
+        state->sigma_q30 = ec_min(sigma_q30, EC_HALF_Q30);
     }
+}
+
+/* Move the display SOC with the charge counted, and a little towards the estimate. */
+static void display(ec_count_t *state, int32_t counted_q30, uint32_t elapsed_ms)
+{
+    const int32_t ms = (int32_t)(elapsed_ms < EC_GAP_MS ? elapsed_ms : EC_GAP_MS);
+    const int32_t allowance_q30 = ec_display_allowance_q30(counted_q30, ms);
+    const int32_t expected_q30 = state->display_q30 + counted_q30;
+    const int32_t moved_q30 = expected_q30 + ec_clamp(state->soc_q30 - expected_q30, -allowance_q30, allowance_q30);
+
+    state->display_q30 = state->flags & SHOWN ? ec_soc_clamp(moved_q30) : state->soc_q30;
+    if (state->flags & STARTED) {
+        state->flags |= GIVEN | SHOWN;
+    }
+}
+
+/* The sigma that a gap adds: as if C/20 had flowed, up to a quarter of the capacity. */
+static int32_t gap_sigma_q30(uint32_t elapsed_ms)
+{
+    const uint32_t five_hours_ms = 5u * (uint32_t)EC_HOUR_MS;
+
+    return ec_mul((int32_t)(elapsed_ms < five_hours_ms ? elapsed_ms : five_hours_ms), EC_Q(1, 20 * EC_HOUR_MS, 56), 26);
+}
+
+static int32_t given_sigma_q30(const ec_cell_t *cell)
+{
+    return ec_max(ec_sqrt((uint32_t)EC_ROM_I32(&cell->variances[0])) << 14, 1);
 }
 
 static void widen(ec_count_t *state, int32_t sigma_q30)
@@ -54,7 +91,7 @@ void ec_count_init(ec_count_t *state, int32_t soc_ppm)
 {
     const int given = soc_ppm >= 0 && soc_ppm <= EC_SOC_FULL;
 
-    state->flags = given ? EC_GIVEN : 0u;
+    state->flags = given ? GIVEN : 0u;
     state->soc_q30 = state->display_q30 = given ? ec_from_ppm(soc_ppm) : 0;
     state->sigma_q30 = state->hysteresis_q28 = state->rest_ms = 0;
 }
@@ -62,24 +99,27 @@ void ec_count_init(ec_count_t *state, int32_t soc_ppm)
 uint8_t ec_count_step(ec_count_t *state, const ec_cell_t *cell, int32_t voltage_mv, int32_t current_ua,
                       int32_t temperature_cdeg, uint32_t elapsed_ms)
 {
-    ec_sample_t sample;
-    const uint8_t status = ec_circuit_sample(cell, voltage_mv, current_ua, temperature_cdeg, elapsed_ms, &sample);
-    const int resting = ec_abs(sample.c_rate_q20) <= REST_C_RATE_Q20;
+    ec_current_t sample;
     int32_t step_q30 = 0;
-    int loads = 0;
+    int resting, loads = 0;
+    uint8_t status;
 
+    ec_circuit_current(cell, current_ua, elapsed_ms, &sample);
+    status = (uint8_t)(sample.status |
+                       ec_reading_status(cell->voltage_middle_mv, cell->voltage_span_mv, voltage_mv, temperature_cdeg));
+    resting = ec_abs(sample.c_rate_q20) <= REST_C_RATE_Q20;
     if (state->sigma_q30 == 0) {
-        if (state->flags & EC_GIVEN) {
-            widen(state, ec_sqrt((uint32_t)EC_ROM_I32(&cell->variances[0])) << 14);
+        if (state->flags & GIVEN) {
+            widen(state, given_sigma_q30(cell));
         } else {
             state->soc_q30 = state->sigma_q30 = EC_HALF_Q30;
         }
         state->hysteresis_q28 = (state->soc_q30 >> 1) - ONE_Q28;
     }
     if (status & EC_GAP) {
-        widen(state, ec_gap_sigma_q30(elapsed_ms));
+        widen(state, gap_sigma_q30(elapsed_ms));
         state->rest_ms = 0;
-        state->flags &= (uint8_t)~EC_STARTED;
+        state->flags &= (uint8_t)~STARTED;
     }
     if (sample.elapsed_ms > 0) {
         const int32_t hours_q30 = ec_hours_q30(sample.elapsed_ms);
@@ -93,29 +133,36 @@ uint8_t ec_count_step(ec_count_t *state, const ec_cell_t *cell, int32_t voltage_
         state->rest_ms = resting && status == 0 ? state->rest_ms + sample.elapsed_ms : 0;
         state->rest_ms = ec_clamp(state->rest_ms, 0, REST_MS);
     }
-    if (state->flags & EC_STARTED) {
+    if (state->flags & STARTED) {
         loads = state->rest_ms >= REST_MS ? EC_LOADS : 0;
     } else if (!(status & ~EC_GAP)) {
-        loads = !(state->flags & EC_GIVEN) || (resting && status == EC_GAP) ? EC_MEDIUM : 0;
-        state->flags |= EC_STARTED;
+        loads = !(state->flags & GIVEN) || (resting && status == EC_GAP) ? EC_MEDIUM : 0;
+        state->flags |= STARTED;
     }
     if (loads != 0) {
-        anchor(state, cell, &sample, loads);
+        const int32_t voltage_q5 = 32 * ec_circuit_voltage(cell, voltage_mv);
+
+        anchor(state, cell, voltage_q5, sample.c_rate_q20, ec_circuit_temperature(cell, temperature_cdeg), loads);
         state->rest_ms = loads == EC_LOADS ? 0 : state->rest_ms;
     }
-    if (state->flags & EC_STARTED) {
-        state->flags |= EC_GIVEN;
-    }
-    ec_circuit_display(&state->flags, &state->display_q30, state->soc_q30, step_q30, elapsed_ms);
+    display(state, step_q30, elapsed_ms);
     return status;
 }
 
 void ec_count_read(const ec_count_t *state, ec_estimate_t *estimate)
 {
-    const int stepped = state->sigma_q30 != 0, known = stepped || (state->flags & EC_GIVEN);
+    const int stepped = state->sigma_q30 != 0, known = stepped || (state->flags & GIVEN);
 
     estimate->soc_ppm = ec_ppm(known ? state->soc_q30 : EC_HALF_Q30);
     estimate->sigma_ppm = ec_ppm(stepped ? state->sigma_q30 : EC_HALF_Q30);
     estimate->display_ppm = ec_ppm(known ? state->display_q30 : EC_HALF_Q30);
     estimate->health_ppm = EC_SOC_FULL;
+}
+
+void ec_count_set(ec_count_t *state, const ec_cell_t *cell, int32_t soc_ppm)
+{
+    state->flags = GIVEN | STARTED | SHOWN;
+    state->soc_q30 = state->display_q30 = ec_from_ppm(soc_ppm);
+    state->sigma_q30 = given_sigma_q30(cell);
+    state->rest_ms = 0;
 }

@@ -1,272 +1,178 @@
-/* The integer twin of cell/kalman.py, which explains the method. SPDX-License-Identifier: Apache-2.0 */
-#include "ec_kalman.h"
+/* Corrects a pack from a window's voltages. The integer twin of cell/kalman.py.
+ * SPDX-License-Identifier: Apache-2.0 */
+#include "ec_filter.h"
 
-#define SETTLED 65535u /* an age at which nothing from before the start is left */
-#define BOOT_PRIOR_MS INT32_C(90000)
-#define FULL_Q30 INT32_C(1030792151) /* 0.96 */
-#define ONE_Q26 (INT32_C(1) << 26)
-#define ONE_Q14 (INT32_C(1) << 14)
-#define LOAD_LIMIT_Q5 (INT32_C(1) << 22) /* four times the plausible span */
+#define FALSE_CURRENT_VARIANCE (EC_ONE_Q30 / 4) /* a sigma of 1/4: under an unknown load the voltage misleads too */
+#define LEAST_VARIANCE EC_Q(6 * 6, INT32_C(1000) * 1000, 32) /* of the SOC: no model defines it more closely */
+#define ROUGHNESS_MS_LOG2 19
+#define REOPENING_MS_LOG2 18
 
-static void set_loads(ec_work_t *work, const int32_t *currents_q20)
+static int32_t mean_voltage_q5(const ec_step_t *step, const ec_window_t *window, const ec_pack_cell_t *cell)
 {
-    int32_t size = 0;
-    int i, shift = 5;
+    const int32_t last = ec_circuit_voltage(step->model, step->voltage_mv[cell - step->cells]);
+    const int32_t beyond_q12 = ec_mul_high(cell->own.sum - last * step->pack->window_ms, window->per_ms_q44);
 
-    for (i = 0; i < EC_LOADS; i++) {
-        size |= ec_abs(currents_q20[i]);
-    }
-    for (size >>= 20; size != 0; size >>= 1) {
-        shift++;
-    }
-    for (i = 0; i < EC_LOADS; i++) {
-        work->loads[i] = (int16_t)(currents_q20[i] >> shift);
-    }
-    work->to_q5 = (int16_t)(12 - shift); /* 101C, the most that the filter's limits allow, needs a shift of 12 */
+    return 32 * last + ((beyond_q12 + 64) >> 7);
 }
 
-static int32_t load_q5(const ec_work_t *work)
+int ec_kalman_observe(const ec_step_t *step, const ec_window_t *window, ec_pack_cell_t *cell, int32_t *terms)
 {
-    int32_t sum = 0;
-    int i;
+    ec_own_t *own = &cell->own;
+    const int fresh = own->last_voltage == EC_NO_VOLTAGE;
 
-    for (i = 0; i < EC_LOADS; i++) {
-        sum += ec_mul_q15(work->point.columns_q12[i], work->loads[i]);
+    if (own->flags & EC_DOUBTED) {
+        own->last_voltage = own->flags & EC_FROZEN ? own->last_voltage : EC_NO_VOLTAGE;
+        return 0;
     }
-    return ec_clamp(sum >> work->to_q5, -LOAD_LIMIT_Q5, LOAD_LIMIT_Q5);
-}
-
-static int32_t hysteresis_q5(const ec_work_t *work, int32_t hysteresis_q14)
-{
-    return ec_mul_q15(work->point.columns_q12[EC_HYSTERESIS], hysteresis_q14) >> 6;
-}
-
-static int32_t first_hysteresis_q14(int32_t soc_q30)
-{
-    return (soc_q30 >> 15) - ONE_Q14;
-}
-
-/* The share of a step that a branch has followed after this time, in Q15. ms is below 2^25. */
-static int32_t followed_q15(const ec_cell_t *cell, int branch, int32_t ms)
-{
-    const int32_t rate_q35 = EC_ROM_I32(&cell->branch_rates[branch]);
-    const int32_t halvings_q15 = ms < INT32_C(1) << 19 ? ec_mul_high(ms << 12, rate_q35)
-                                                       : ec_clamp(ec_mul_high(ms << 6, rate_q35), 0, ONE_Q14) << 6;
-    const int32_t part_q15 = halvings_q15 & 0x7FFF;
-    /* 1 - 2^-x for x of 0 to 1, as a cubic in Q16, to 2e-4. */
-    const int32_t lost_q16 = (part_q15 * (45400 - ((part_q15 * (15298 - ((part_q15 * 2666) >> 15))) >> 15))) >> 15;
-
-    if (halvings_q15 >= (INT32_C(16) << 15)) {
-        return EC_ONE_Q15;
+    terms[EC_VOLTAGE] = mean_voltage_q5(step, window, cell);
+    terms[EC_VOLTAGE_STEP] = terms[EC_VOLTAGE] - 32 * (int32_t)own->last_voltage;
+    if (own->flags & EC_FROZEN) {
+        own->flags |= EC_DOUBTED;
+    } else {
+        ec_evidence(step, window, cell, terms);
     }
-    return EC_ONE_Q15 - ((INT32_C(65536) - lost_q16) >> (1 + (halvings_q15 >> 15)));
+    ec_watch_voltage(step, window, own, terms);
+    return fresh;
 }
 
-void ec_kalman_report(ec_soc_t *state, const ec_cell_t *cell)
+/* A wrong SOC moves the voltage smoothly, and a wrong circuit makes it jump with the load. */
+static void follow_roughness(ec_pack_state_t *pack, const ec_window_t *window, const int32_t *means)
 {
-    const int32_t sigma_q16 = (ec_sqrt((uint32_t)state->covariance[0]) * cell->sigma_scale_q10) >> 10;
+    const int32_t load_step_q5 = ec_with_resistance(pack, means[EC_LOAD] - 32 * (int32_t)pack->last_load);
+    const int32_t ocv_step_q5 = ec_mul_high(8 * means[EC_SLOPE], window->moved_q30);
+    const int32_t jump_q2 = ec_min(ec_abs(means[EC_VOLTAGE_STEP] - load_step_q5 - ocv_step_q5) >> 3, INT16_MAX);
+    const int32_t share_q15 = ec_min(window->elapsed_ms >> (ROUGHNESS_MS_LOG2 - 15), EC_ONE_Q15);
 
-    state->sigma_q16 = (uint16_t)ec_clamp(sigma_q16, 1, EC_ONE_Q15);
+    pack->roughness_q2 = (int16_t)(pack->roughness_q2 + ec_mul_q15(jump_q2 - pack->roughness_q2, share_q15));
 }
 
-void ec_kalman_open(ec_soc_t *state, const ec_cell_t *cell)
+/* The count may be off by this much more, in a way that teaches nothing. */
+static void blur(int32_t *covariance, int32_t sigma_q30)
 {
-    int i;
+    ec_covariance_reset_soc(covariance, EC_PACK_STATES,
+                            ec_covariance_of(ec_covariance_sigma_q30(covariance) + sigma_q30));
+}
 
-    for (i = 0; i < 4; i++) {
-        state->covariance[ec_covariance_diagonal(i)] = EC_ROM_I32(&cell->variances[i]);
+void ec_kalman_measure(int32_t *covariance, int states, int16_t *bias_q12, const ec_window_t *window,
+                       int32_t distance_q15, ec_measurement_t *measurement)
+{
+    const int32_t gain_variance = covariance[EC_VARIANCE(EC_GAIN)];
+    int32_t change_q12;
+
+    ec_covariance_measure(covariance, states, measurement);
+    /* A state that is held is not corrected, but its uncertainty still counts (Schmidt 1966). */
+    if (measurement->holds_gain) {
+        covariance[EC_VARIANCE(EC_GAIN)] = gain_variance;
+        measurement->slopes_q5[EC_GAIN] = 0;
     }
-    if (!(state->flags & EC_GIVEN)) {
-        state->mean[EC_SOC] = EC_HALF_Q30;
-        state->covariance[0] = EC_VARIANCE_LIMIT;
+    change_q12 = ((measurement->slopes_q5[EC_BIAS] >> 15) + 1) >> 1;
+    *bias_q12 = (int16_t)ec_clamp(*bias_q12 + change_q12, -EC_BIAS_LIMIT_Q12, EC_BIAS_LIMIT_Q12);
+    /* While the voltage contradicts the SOC, the variance grows towards the square of the distance. */
+    if (distance_q15 != 0) {
+        const int32_t wanting = ec_covariance_of(ec_min(ec_abs(distance_q15), EC_ONE_Q14) << 15) - covariance[0];
+        const int32_t share_q15 = ec_min(window->elapsed_ms >> (REOPENING_MS_LOG2 - 15), EC_ONE_Q15 / 4);
+
+        ec_covariance_widen_soc(covariance, states, ec_mul_q15(ec_max(wanting, 0), share_q15));
     }
-    state->hysteresis_q14 = (int16_t)first_hysteresis_q14(state->mean[EC_SOC]);
-    state->age = SETTLED;
 }
 
-void ec_kalman_start(ec_soc_t *state, const ec_cell_t *cell, ec_work_t *work)
+void ec_kalman_move(ec_own_t *own, int32_t soc_change_q28, int32_t gain_change_q28)
 {
-    const int32_t *columns_q12 = work->point.columns_q12, c_rate_q20 = work->sample.c_rate_q20;
-    const int32_t series_q5 = ec_mul(columns_q12[EC_SERIES], c_rate_q20, 27) +
-                              ec_mul(columns_q12[EC_SERIES_LOW], work->sample.low_c_rate_q20, 27);
-    const int32_t unloaded_q5 = work->sample.voltage * 32 - series_q5;
-    int32_t found_q30 = EC_HALF_Q30, shortfall_q5 = 0, doubt_q5;
-    int bit;
+    ec_own_move(own, 2 * ec_clamp((own->soc_q30 >> 1) + soc_change_q28, 0, EC_HALF_Q30));
+    own->gain_q26 = ec_clamp(own->gain_q26 + ((gain_change_q28 + 16) >> 5), EC_LEAST_GAIN_Q26, EC_MOST_GAIN_Q26);
+}
 
-    /* Seven rounds bisect the SOC, and the last looks at the one that the state has. */
-    for (bit = 28; bit >= 21; bit--) {
-        const int32_t trial_q30 = bit > 21 ? found_q30 : state->mean[EC_SOC];
+/* Correct what the cells share from their mean surprise. The corrections stay in `measurement`. */
+static void correct_pack(const ec_step_t *step, const ec_window_t *window, const int32_t *means,
+                         ec_measurement_t *measurement)
+{
+    ec_pack_state_t *pack = step->pack;
+    const int32_t by_time_q15 = ec_mul_high(window->elapsed_ms << 7, step->model->error_rate_q30 << 10);
+    const int32_t by_charge_q15 = ec_mul_high(ec_abs(window->moved_q30), step->model->error_charge_q8 << 12);
+    const int sharp = 4 * (means[EC_LASTING] + means[EC_PASSING]) <= means[EC_SLOPE];
+    const int false_current = pack->flags & EC_VERDICT;
+    int32_t *slopes = measurement->slopes_q5;
 
-        shortfall_q5 = ec_circuit_ocv_q5(cell, trial_q30, work->sample.temperature_cdeg) - unloaded_q5;
-        shortfall_q5 += hysteresis_q5(work, first_hysteresis_q14(trial_q30));
-        if (bit > 21) {
-            found_q30 += shortfall_q5 < 0 ? INT32_C(1) << bit : -(INT32_C(1) << bit);
+    slopes[EC_SOC] = means[EC_SLOPE];
+    slopes[EC_GAIN] = 0;
+    slopes[EC_BIAS] = means[EC_LASTING];
+    slopes[EC_OFFSET] = false_current ? 0 : -ec_mul_q15(means[EC_TOTAL_DROP] >> 5, window->reading_q15);
+    slopes[EC_RESISTANCE] = false_current ? 0 : means[EC_LOAD] >> 2;
+    measurement->surprise_q5 = means[EC_SURPRISE];
+    measurement->noise_q5 = means[EC_PASSING];
+    measurement->readings_q15 = ec_clamp(by_time_q15 + by_charge_q15, 0, EC_ONE_Q15);
+    measurement->holds_gain = false_current || !window->deep || !sharp;
+    ec_kalman_measure(pack->covariance, EC_PACK_STATES, &pack->bias_q12, window, means[EC_DISTANCE], measurement);
+
+    if (false_current) {
+        return;
+    }
+    pack->offset_q26 += (slopes[EC_OFFSET] + 64) >> 7;
+    pack->offset_q26 = ec_clamp(pack->offset_q26, -EC_OFFSET_LIMIT_Q26, EC_OFFSET_LIMIT_Q26);
+    pack->resistance_q13 = (int16_t)ec_clamp(pack->resistance_q13 + (((slopes[EC_RESISTANCE] >> 16) + 1) >> 1),
+                                             EC_LEAST_RESISTANCE_Q13, EC_MOST_RESISTANCE_Q13);
+}
+
+void ec_kalman_correct(const ec_step_t *step, const ec_window_t *window)
+{
+    ec_pack_state_t *pack = step->pack;
+    int32_t means[EC_TERMS];
+    const int fresh =
+        step->series ? step->series->gather(step, window, means) : ec_kalman_observe(step, window, step->cells, means);
+    ec_measurement_t measurement;
+
+    if (window->live > 0u) {
+        ec_watch_current(step, window, means, fresh);
+        if (!fresh) {
+            follow_roughness(pack, window, means);
+        }
+        pack->last_load = (int16_t)ec_clamp((means[EC_LOAD] + 16) >> 5, -INT16_MAX, INT16_MAX);
+    }
+    if ((pack->flags & EC_VERDICT) || (step->current.status & EC_BAD_CURRENT)) {
+        blur(pack->covariance, window->hours_q30 >> 1); /* as if C/2 flowed unseen */
+    } else if (window->live == 0u && (step->cells->own.flags & EC_FROZEN)) {
+        blur(pack->covariance, ec_abs(window->moved_q30)); /* the current may be frozen too */
+    }
+    if (window->live > 0u) {
+        correct_pack(step, window, means, &measurement);
+        if (step->series) {
+            step->series->correct(step, window, means, &measurement);
+        } else {
+            ec_kalman_move(&step->cells->own, measurement.slopes_q5[EC_SOC], measurement.slopes_q5[EC_GAIN]);
         }
     }
-    doubt_q5 = ec_mul(ec_circuit_resistance(&work->point, EC_FAST, EC_LOADS),
-                      (INT32_C(1) << 16) + ((shortfall_q5 < 0) != (c_rate_q20 < 0) ? ec_abs(c_rate_q20) : 0), 27) +
-               ((2 * columns_q12[EC_HYSTERESIS] + 3 * columns_q12[EC_ERROR]) >> 7);
-    if (!(state->flags & EC_GIVEN) ||
-        (ec_abs(found_q30 - state->mean[EC_SOC]) > ONE_Q26 && ec_abs(shortfall_q5) > doubt_q5)) {
-        const int full = found_q30 > FULL_Q30;
+}
 
-        state->mean[EC_SOC] = found_q30;
-        ec_covariance_reset_soc(state->covariance, full ? EC_ROM_I32(&cell->variances[0]) : EC_VARIANCE_LIMIT);
-        state->hysteresis_q14 = (int16_t)first_hysteresis_q14(found_q30);
-        state->age = full ? SETTLED : 0u;
+/* A resistance far from the model's suggests another battery, or a current of the wrong size. That doubt lasts until
+ * the capacity has been measured, and is reported without changing what the filter believes. */
+static int32_t mismatch_variance(const ec_step_t *step, int32_t gain_q26)
+{
+    const int32_t resistance_q13 = step->pack->resistance_q13, prior = EC_ROM_I32(&step->model->variances[2]);
+    const int32_t lower_q13 = -resistance_q13 - EC_Q(1, 4, 13), higher_q13 = (resistance_q13 - EC_Q(1, 2, 13)) >> 2;
+    const int32_t variance = ec_covariance_of(ec_max(ec_max(lower_q13, higher_q13), 0) << (30 - 13 - 1));
+    const int32_t left = step->pack->covariance[EC_VARIANCE(EC_GAIN)];
+
+    if (variance == 0 || left >= prior || gain_q26 < -EC_Q(1, 5, 26) || gain_q26 > EC_Q(9, 10, 26)) {
+        return variance;
     }
-    state->flags |= EC_GIVEN | EC_STARTED;
+    return ec_mul_q15(variance, ec_ratio(left, prior));
 }
 
-void ec_kalman_skip(ec_soc_t *state, const ec_cell_t *cell, uint32_t elapsed_ms)
+void ec_kalman_report(const ec_step_t *step)
 {
-    const uint32_t longest_ms = (UINT32_C(1) << 25) - 1u;
-    const int32_t sigma_q30 = ec_gap_sigma_q30(elapsed_ms);
-    int i;
+    const int32_t scale_q10 = step->model->sigma_scale_q10 + (step->model->sigma_scale_q10 >> 2);
+    const int32_t least = step->pack->flags & EC_VERDICT ? FALSE_CURRENT_VARIANCE : LEAST_VARIANCE;
+    const int32_t doubt = least + mismatch_variance(step, step->cells->own.gain_q26);
+    ec_pack_cell_t *cell;
 
-    for (i = 0; i < 3; i++) {
-        const int32_t share_q15 = followed_q15(cell, i, (int32_t)(elapsed_ms < longest_ms ? elapsed_ms : longest_ms));
+    for (cell = step->cells; cell != step->end; cell++) {
+        const int32_t variance = ec_soc_variance(step, cell);
+        int32_t sigma_q16 = EC_ONE_Q15;
 
-        state->branches_q20[i] -= ec_mul_q15(state->branches_q20[i], share_q15);
-    }
-    ec_covariance_widen_soc(state->covariance, ec_mul_high(4 * sigma_q30, 4 * sigma_q30));
-}
-
-void ec_kalman_load(ec_soc_t *state, const ec_cell_t *cell, ec_work_t *work)
-{
-    const int32_t c_rate_q20 = ec_kalman_c_rate(state, work->sample.c_rate_q20);
-    const int32_t ms = work->sample.elapsed_ms, age = ec_clamp(state->age + ((ms + 128) >> 8), 0, SETTLED);
-    const int32_t least_q15 = age == SETTLED ? 0 : ec_ratio(ms, age * 256 + BOOT_PRIOR_MS);
-    int32_t currents_q20[EC_LOADS];
-    int i;
-
-    state->age = (uint16_t)age;
-    currents_q20[EC_SERIES] = c_rate_q20;
-    currents_q20[EC_SERIES_LOW] = ec_kalman_c_rate(state, work->sample.low_c_rate_q20);
-    for (i = 0; i < 3; i++) {
-        const int32_t share_q15 = followed_q15(cell, i, ms);
-        const int32_t change_q20 =
-            ec_mul_q15(c_rate_q20 - state->branches_q20[i], share_q15 > least_q15 ? share_q15 : least_q15);
-
-        state->branches_q20[i] += change_q20;
-        currents_q20[i == 2 ? EC_SLOW : EC_FAST + i] =
-            state->branches_q20[i] - ec_mul_q15(change_q20, work->sample.back_q15);
-    }
-    currents_q20[EC_MEDIUM_LOW] = ec_clamp(currents_q20[EC_MEDIUM], -(cell->knee_q20 >> 1), cell->knee_q20 >> 1);
-    set_loads(work, currents_q20);
-}
-
-void ec_kalman_predict(ec_soc_t *state, const ec_cell_t *cell, ec_work_t *work, int32_t last_ms)
-{
-    const int32_t c_rate_q20 = ec_kalman_c_rate(state, work->sample.c_rate_q20);
-    const int32_t hours_q30 = ec_hours_q30(work->sample.elapsed_ms), step_q30 = ec_charge_q30(c_rate_q20, hours_q30);
-    int32_t variance = ec_mul_high(EC_ROM_I32(&cell->variances[4]), 4 * hours_q30);
-    int i;
-
-    ec_covariance_count(state->covariance, -((hours_q30 + ec_mul_q15(hours_q30, state->mean[EC_GAIN] >> 11)) >> 2),
-                        ec_charge_q30(work->sample.c_rate_q20 - (state->mean[EC_OFFSET] >> 6), hours_q30));
-    for (i = EC_OFFSET; i <= EC_RESISTANCE; i++) {
-        int32_t *entry = &state->covariance[ec_covariance_diagonal(i)];
-
-        *entry +=
-            ec_mul_high(2 * EC_ROM_I32(&cell->variances[4 + i]), 2 * (i == EC_OFFSET ? hours_q30 : ec_abs(step_q30)));
-        *entry = ec_clamp(*entry, 0, EC_ROM_I32(&cell->variances[i]));
-    }
-    if (last_ms > EC_WINDOW_MS) {
-        /* Half of the charge in doubt, up to 1/4, in Q16: its square is the scaled variance. */
-        const int32_t unseen_q21 =
-            ec_mul_high(ec_abs(c_rate_q20 - state->branches_q20[0]), (last_ms - EC_WINDOW_MS) * 1193);
-        const int32_t unseen_q16 = ec_clamp(unseen_q21 >> 5, 0, ONE_Q14);
-
-        variance += unseen_q16 * unseen_q16;
-    }
-    ec_covariance_widen_soc(state->covariance, variance);
-    state->mean[EC_SOC] += step_q30;
-    state->hysteresis_q14 = (int16_t)ec_clamp(
-        state->hysteresis_q14 + ec_mul_high(step_q30, cell->hysteresis_rate_q8 << 8), -ONE_Q14, ONE_Q14);
-    work->soc_q30 = ec_clamp(state->mean[EC_SOC] - ec_mul_q15(step_q30, work->sample.back_q15), 0, EC_ONE_Q30);
-    work->readings_q15 = (uint16_t)ec_clamp(ec_mul_high(work->sample.elapsed_ms << 7, cell->error_rate_q30 << 10) +
-                                                ec_mul_high(ec_abs(step_q30), cell->error_charge_q8 << 9),
-                                            0, EC_ONE_Q15);
-}
-
-/* An error's share of the noise. Six of them fit 31 bits. */
-static int32_t squared_q4(int32_t error_q5)
-{
-    const int32_t error_q2 = ec_clamp(error_q5 >> 3, -18000, 18000);
-
-    return error_q2 * error_q2;
-}
-
-/* Set the slope by the scaled SOC, and return the OCV. What the line misses of the curve is the first of the noise. */
-static int32_t linearise_ocv(const ec_soc_t *state, const ec_cell_t *cell, ec_work_t *work)
-{
-    const int32_t soc_q30 = work->soc_q30, cdeg = work->sample.temperature_cdeg;
-    const int32_t reach_q30 = ec_clamp((int32_t)state->sigma_q16 * cell->reach_q14, INT32_C(1) << 22, EC_ONE_Q30);
-    const int32_t below_q30 = ec_clamp(reach_q30, 0, soc_q30);
-    const int32_t span_q30 = below_q30 + ec_clamp(reach_q30, 0, EC_ONE_Q30 - soc_q30);
-    const int32_t below_q5 = ec_circuit_ocv_q5(cell, soc_q30 - below_q30, cdeg);
-    const int32_t ocv_q5 = ec_circuit_ocv_q5(cell, soc_q30, cdeg);
-    const int32_t rise_q5 = ec_circuit_ocv_q5(cell, soc_q30 - below_q30 + span_q30, cdeg) - below_q5;
-    const int32_t slope_q5 =
-        ec_clamp(ec_mul_q15(rise_q5 * 128, ec_ratio(INT32_C(1) << 22, span_q30)), 0, (INT32_C(1) << 27) - 1);
-
-    work->measurement.slopes_q5[EC_SOC] = slope_q5;
-    work->measurement.noise_q4 = squared_q4((below_q5 + ec_mul_high(8 * slope_q5, below_q30) - ocv_q5) >> 1);
-    return ocv_q5;
-}
-
-static void follow_roughness(ec_soc_t *state, const ec_work_t *work)
-{
-    const int32_t surprise_q1 = ec_clamp(work->measurement.surprise_q5 >> 4, -32767, 32767);
-    const int32_t jump_q4 = ec_clamp(8 * ec_abs(surprise_q1 - state->surprise_q1), 0, 65535);
-    const int32_t share_q15 = ec_clamp(work->sample.elapsed_ms >> 4, 0, EC_ONE_Q15);
-
-    state->roughness_q4 = (uint16_t)(state->roughness_q4 + ec_mul_q15(jump_q4 - state->roughness_q4, share_q15));
-    state->surprise_q1 = (int16_t)surprise_q1;
-}
-
-void ec_kalman_linearise(ec_soc_t *state, const ec_cell_t *cell, ec_work_t *work)
-{
-    ec_measurement_t *measurement = &work->measurement;
-    const int32_t *columns_q12 = work->point.columns_q12, cdeg = work->sample.temperature_cdeg;
-    const int32_t rested_q5 = linearise_ocv(state, cell, work) + hysteresis_q5(work, state->hysteresis_q14);
-    const int32_t loaded_q5 = load_q5(work);
-    const int32_t outside_cdeg = ec_abs(cdeg - ec_clamp(cdeg, cell->temperature_low_cdeg, cell->temperature_high_cdeg));
-    const int32_t share_q15 =
-        ec_clamp(cell->load_error_q15 + ((cell->load_error_slope * outside_cdeg) >> 4), 0, EC_ONE_Q15);
-
-    measurement->slopes_q5[EC_OFFSET] = -(ec_circuit_resistance(&work->point, 0, EC_LOADS) >> 12);
-    measurement->slopes_q5[EC_GAIN] = loaded_q5 >> 3;
-    measurement->slopes_q5[EC_RESISTANCE] = loaded_q5 >> 2;
-    measurement->surprise_q5 =
-        work->sample.voltage - rested_q5 - loaded_q5 - ec_mul_q15(4 * loaded_q5, state->resistance_q13);
-    follow_roughness(state, work);
-    measurement->noise_q4 += squared_q4(columns_q12[EC_ERROR] >> 7) + squared_q4(4 * (int32_t)state->roughness_q4) +
-                             squared_q4(ec_mul_q15(loaded_q5, share_q15)) +
-                             squared_q4(hysteresis_q5(work, ONE_Q14 - ec_abs(state->hysteresis_q14)));
-    if (state->age != SETTLED) {
-        const int32_t age_ms = (int32_t)state->age * 256;
-        const int32_t medium_q12 = columns_q12[EC_MEDIUM] + columns_q12[EC_MEDIUM_LOW];
-
-        measurement->noise_q4 +=
-            squared_q4((ec_mul_q15(medium_q12, EC_ONE_Q15 - followed_q15(cell, 1, age_ms)) +
-                        ec_mul_q15(columns_q12[EC_SLOW], EC_ONE_Q15 - followed_q15(cell, 2, age_ms))) >>
-                       8);
-    }
-}
-
-void ec_kalman_correct(ec_soc_t *state, const ec_work_t *work, int astonished)
-{
-    const int32_t *changes_q28 = work->measurement.slopes_q5;
-    int32_t *mean = state->mean;
-
-    mean[EC_SOC] = 2 * ec_clamp((mean[EC_SOC] >> 1) + changes_q28[EC_SOC], 0, EC_HALF_Q30);
-    mean[EC_OFFSET] = ec_clamp(mean[EC_OFFSET] + (changes_q28[EC_OFFSET] >> 7), -(ONE_Q26 / 8), ONE_Q26 / 8);
-    mean[EC_GAIN] = ec_clamp(mean[EC_GAIN] + (changes_q28[EC_GAIN] >> 5), -(ONE_Q26 / 4), ONE_Q26);
-    state->resistance_q13 = (int16_t)ec_clamp(state->resistance_q13 + (((changes_q28[EC_RESISTANCE] >> 16) + 1) >> 1),
-                                              -3 * (ONE_Q14 / 8), 3 * (ONE_Q14 / 2));
-    if (astonished) {
-        ec_covariance_widen_soc(state->covariance, ec_hours_q30(work->sample.elapsed_ms) >> 6);
+        if (variance < EC_VARIANCE_LIMIT && (cell->own.flags & (EC_GIVEN | EC_ON_TRIAL)) == EC_GIVEN) {
+            /* No scale makes an unknown SOC look known. */
+            sigma_q16 = ec_max((ec_root(variance + doubt) * scale_q10) >> 10, variance >> 15);
+        }
+        cell->own.sigma_q16 = (uint16_t)ec_clamp(sigma_q16, 1, EC_ONE_Q15);
     }
 }

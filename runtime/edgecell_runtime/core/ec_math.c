@@ -1,6 +1,16 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 #include "ec_math.h"
 
+int32_t ec_mul_q15(int32_t a, int32_t b)
+{
+    return ec_inline_mul_q15(a, b);
+}
+
+int32_t ec_mul_high(int32_t a, int32_t b)
+{
+    return ec_inline_mul_high(a, b);
+}
+
 int32_t ec_mul(int32_t a, int32_t b, uint8_t shift)
 {
 #if defined(__ARM_ARCH_6M__) || defined(__AVR__) || defined(EC_NARROW_MULTIPLY)
@@ -64,12 +74,21 @@ int32_t ec_div(int32_t a, int32_t b, uint8_t shift)
     return a < 0 ? -(int32_t)quotient : (int32_t)quotient;
 }
 
-int32_t ec_ratio(int32_t a, int32_t b)
+/* a / b, rounded down, to one or two bytes of Q15. */
+static int32_t divided(int32_t a, int32_t b, int rounds)
 {
-#if defined(__ARM_ARCH_6M__) || defined(__AVR__) || defined(EC_NARROW_MULTIPLY)
+#if defined(__AVR__)
+    /* Long division, a bit to a round, as flash is scarcer than time. */
+    uint16_t quotient = 0;
+
+    for (rounds *= 8; rounds > 0; rounds--, a *= 2) {
+        quotient = (uint16_t)(2u * quotient + (a >= b ? 1u : 0u));
+        a -= quotient & 1u ? b : 0;
+    }
+    return (int32_t)quotient;
+#elif defined(__ARM_ARCH_6M__) || defined(EC_NARROW_MULTIPLY)
     /* Long division, eight bits to a round. */
     int32_t quotient = 0;
-    int rounds = 2;
 
 #define EC_TAKE(bit)     \
     if (a >= b) {        \
@@ -91,8 +110,18 @@ int32_t ec_ratio(int32_t a, int32_t b)
 #undef EC_TAKE
     return quotient;
 #else
-    return (int32_t)(((uint64_t)a << 15) / (uint32_t)b);
+    return (int32_t)(((uint64_t)a << (8 * rounds - 1)) / (uint32_t)b);
 #endif
+}
+
+int32_t ec_ratio(int32_t a, int32_t b)
+{
+    return divided(a, b, 2);
+}
+
+int32_t ec_ratio_q7(int32_t a, int32_t b)
+{
+    return divided(a, b, 1);
 }
 
 int32_t ec_sqrt(uint32_t value)
@@ -109,6 +138,28 @@ int32_t ec_sqrt(uint32_t value)
         }
     }
     return (int32_t)root;
+}
+
+int ec_bit_length(int32_t value)
+{
+    static const uint8_t lengths[16] = {0, 1, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 4, 4, 4};
+    int length = value >> 16 ? 16 : 0;
+
+    length += value >> length >> 8 ? 8 : 0;
+    length += value >> length >> 4 ? 4 : 0;
+    return length + lengths[value >> length];
+}
+
+int32_t ec_root(int32_t value)
+{
+    /* The value is x * 4^pairs, with x from 1/4 to 1, where a cubic is fitted to the root. */
+    const int pairs = (ec_bit_length(value) + 1) >> 1;
+    const int32_t x_q15 = pairs > 7 ? value >> (2 * pairs - 15) : value << (15 - 2 * pairs);
+    const int32_t bend_q15 = EC_Q(80015, 100000, 15) - ((x_q15 * EC_Q(27316, 100000, 15)) >> 15);
+    const int32_t slope_q15 = EC_Q(130854, 100000, 15) - ((x_q15 * bend_q15) >> 15);
+    const int32_t root_q15 = EC_Q(21926, 100000, 15) + ((x_q15 * slope_q15) >> 15);
+
+    return (int32_t)((((uint32_t)root_q15 << pairs) + (UINT32_C(1) << 14)) >> 15);
 }
 
 int32_t ec_exp_neg(int32_t x_q24)

@@ -1,28 +1,73 @@
-/* SPDX-License-Identifier: Apache-2.0 */
+/* What a series pack can use of its cells. The integer twin of cell/pack.py. SPDX-License-Identifier: Apache-2.0 */
 #include "ec_math.h"
 #include "ec_soc.h"
 
+#define LEFT_OUT (EC_BAD_VOLTAGE | EC_FROZEN)
+
+/* Charge in ppm of the model's capacity, times 10^6 / 2^20. */
+typedef struct {
+    int32_t held, room;
+} least_t;
+
+static void begin(uint16_t count, least_t *least, ec_pack_t *pack)
+{
+    least->held = least->room = count ? INT32_MAX : 0;
+    pack->weakest = pack->fullest = 0;
+}
+
+static void compare(const ec_estimate_t *cell, uint16_t index, least_t *least, ec_pack_t *pack)
+{
+    const int32_t soc_ppm = ec_clamp(cell->soc_ppm, 0, EC_SOC_FULL);
+    const int32_t health_ppm = ec_clamp(cell->health_ppm, 0, 2 * EC_SOC_FULL);
+    const int32_t held = ec_mul(soc_ppm, health_ppm, 20), room = ec_mul(EC_SOC_FULL - soc_ppm, health_ppm, 20);
+
+    if (held < least->held) {
+        least->held = held;
+        pack->weakest = index;
+    }
+    if (room < least->room) {
+        least->room = room;
+        pack->fullest = index;
+    }
+}
+
+static void finish(const least_t *least, ec_pack_t *pack)
+{
+    const int32_t usable = least->held + least->room;
+
+    pack->health_ppm = ec_div(usable, EC_SOC_FULL, 20);
+    pack->soc_ppm = least->held ? ec_mul(ec_div(least->held, usable, 30), EC_SOC_FULL, 30) : 0;
+}
+
 void ec_pack_summarise(const ec_estimate_t *cells, uint16_t count, ec_pack_t *pack)
 {
-    /* Charge in ppm of the model's capacity, times 10^6 / 2^20. */
-    int32_t least_held = count ? INT32_MAX : 0, least_room = least_held;
+    least_t least;
     uint16_t i;
 
-    pack->weakest = pack->fullest = 0;
+    begin(count, &least, pack);
     for (i = 0; i < count; i++) {
-        const int32_t soc_ppm = ec_clamp(cells[i].soc_ppm, 0, EC_SOC_FULL);
-        const int32_t health_ppm = ec_clamp(cells[i].health_ppm, 0, 2 * EC_SOC_FULL);
-        const int32_t held = ec_mul(soc_ppm, health_ppm, 20), room = ec_mul(EC_SOC_FULL - soc_ppm, health_ppm, 20);
+        compare(&cells[i], i, &least, pack);
+    }
+    finish(&least, pack);
+}
 
-        if (held < least_held) {
-            least_held = held;
-            pack->weakest = i;
-        }
-        if (room < least_room) {
-            least_room = room;
-            pack->fullest = i;
+uint16_t ec_pack_read(const ec_pack_state_t *state, const ec_pack_cell_t *cells, uint16_t count, ec_pack_t *pack)
+{
+    least_t least;
+    uint16_t i, left_out = 0;
+
+    for (i = 0; i < count; i++) {
+        left_out = (uint16_t)(left_out + ((cells[i].status & EC_BAD_VOLTAGE) || (cells[i].own.flags & EC_FROZEN)));
+    }
+    left_out = left_out == count ? 0u : left_out;
+    begin(count, &least, pack);
+    for (i = 0; i < count; i++) {
+        ec_estimate_t estimate;
+
+        if (!(ec_pack_read_cell(state, &cells[i], &estimate) & LEFT_OUT) || left_out == 0u) {
+            compare(&estimate, i, &least, pack);
         }
     }
-    pack->health_ppm = ec_div(least_held + least_room, EC_SOC_FULL, 20);
-    pack->soc_ppm = least_held ? ec_mul(ec_div(least_held, least_held + least_room, 30), EC_SOC_FULL, 30) : 0;
+    finish(&least, pack);
+    return left_out;
 }

@@ -1,6 +1,6 @@
-/* State of charge of one cell. SPDX-License-Identifier: Apache-2.0
+/* State of charge of a cell, or of every cell in a series pack. SPDX-License-Identifier: Apache-2.0
  *
- * The caller owns one state for each cell. A state of all zero bytes is valid, and means that the
+ * The caller owns every state. A state of all zero bytes is valid, and means that the
  * SOC is unknown. Positive current charges. SOC runs from 0 to EC_SOC_FULL parts per million.
  * Readings are in mV, uA and 0.01 degC. Pointers must not be null.
  */
@@ -21,7 +21,12 @@ extern "C" {
 #define EC_BAD_VOLTAGE 1u     /* far outside the logged range: charge is counted, but not corrected */
 #define EC_BAD_CURRENT 2u     /* above 50C: taken as zero, and the voltage is not used */
 #define EC_BAD_TEMPERATURE 4u /* outside -60 to 150 degC: charge is counted, but not corrected */
-#define EC_GAP 8u             /* over 15 minutes: not counted; sigma widens, and the voltage is consulted */
+#define EC_GAP 8u             /* over 15 minutes: taken as parking, and the SOC is checked against the voltage */
+/* The filter adds these, which last for as long as their cause. Under any of them sigma widens. */
+#define EC_NO_CURRENT 16u       /* the voltage shows a load that the current does not */
+#define EC_REVERSED_CURRENT 32u /* the voltage falls when the current says that it should rise */
+#define EC_MISSIZED_CURRENT 64u /* the voltage answers six times too much or too little: check the capacity */
+#define EC_FROZEN 128u          /* the voltage has stopped moving although current flows; it is not used */
 
 /* A cell model. `edgecell export` writes it, with the unit and format of each field. */
 typedef struct {
@@ -52,21 +57,55 @@ typedef struct {
     const void *soc_map;
 } ec_cell_t;
 
-/* One cell's Kalman filter, 96 bytes. Its fields are private. */
+/* What the cells of a pack share, 108 bytes. Its fields are private. Voltages are in the model's voltage units. */
 typedef struct {
     uint8_t flags;
-    uint16_t window_ms;
-    uint16_t age; /* since a start under load, in 256 ms */
-    uint16_t sigma_q16;
-    uint16_t roughness_q4; /* voltage units */
+    uint8_t centre_q7; /* of the SOC's recent swings */
+    uint16_t age;      /* since a start under load, in 256 ms */
+    int16_t window_ms;
+    int16_t reading_ms;     /* the part of the window in which the current did not read zero */
+    int16_t resistance_q13; /* its scale, less 1 */
+    int16_t bias_q12;       /* the lasting error of the voltage, in its own sigmas */
     int16_t hysteresis_q14;
-    int16_t resistance_q13;  /* its scale, less 1 */
-    int16_t surprise_q1;     /* the last one, in voltage units */
-    int32_t mean[3];         /* SOC (Q30); offset in C-rate, and gain less 1 (Q26) */
-    int32_t covariance[10];  /* the upper triangle, by rows */
+    int16_t roughness_q2;    /* how far the voltage jumps in ways that the circuit does not */
+    int16_t last_load;       /* the overpotential in the last window */
+    int16_t seen;            /* fading sums of the voltage's steps, */
+    int16_t expected;        /* of the circuit's, */
+    int16_t along;           /* and of the former in the direction of the latter */
+    int32_t offset_q26;      /* of the current sensor, C-rate */
     int32_t branches_q20[3]; /* C-rate */
-    int32_t sums[3];         /* over the window, times ms: voltage units; C-rate and limited C-rate, Q12 */
-    int32_t display_q30;
+    int32_t charge_q11;      /* over the open window, C-rate times ms */
+    int32_t low_charge_q11;  /* the same within the knee */
+    int32_t covariance[15];  /* see ec_covariance.h; last, as small chips reach the first bytes more cheaply */
+} ec_pack_state_t;
+
+/* What every cell has for itself. Its fields are private. */
+typedef struct {
+    int32_t soc_q30;  /* when the window opened */
+    int32_t gain_q26; /* the model's capacity over the cell's, less 1 */
+    int32_t sum;      /* voltage times ms over the window; while its SOC is on trial, how far off that lies, Q30 */
+    int16_t lag_q15;  /* the display SOC less the SOC, when the window opened */
+    int16_t last_voltage;
+    uint16_t sigma_q16;
+    uint8_t still_q8; /* the SOC counted since the voltage last moved */
+    uint8_t flags;
+} ec_own_t;
+
+/* One cell of a pack, 56 bytes. Its fields are private. */
+typedef struct {
+    ec_own_t own;
+    uint8_t status;
+    int16_t lost_health_q15; /* kept for reading, which is most of what a pack costs */
+    int16_t bias_q12;
+    int16_t distance_q15; /* this and the next only pass between the stages of a step */
+    int32_t passed;
+    int32_t covariance[6]; /* of how far its SOC, gain and bias lie from the pack's */
+} ec_pack_cell_t;
+
+/* A cell by itself, 128 bytes. Its fields are private. */
+typedef struct {
+    ec_pack_state_t pack;
+    ec_own_t own;
 } ec_soc_t;
 
 /* One cell's charge count, re-anchored at rest. Its fields are private. */
@@ -86,7 +125,7 @@ typedef struct {
     int32_t health_ppm;  /* the cell's capacity over the model's */
 } ec_estimate_t;
 
-/* Start from a SOC, or from EC_SOC_UNKNOWN. The first step drops a SOC that the voltage contradicts. */
+/* Start from a SOC, or from EC_SOC_UNKNOWN. A SOC that the first two voltages contradict is dropped. */
 void ec_soc_init(ec_soc_t *state, int32_t soc_ppm);
 
 /* Take a sample, whose current is held to have flowed for the elapsed_ms before it. Most steps only
@@ -96,11 +135,16 @@ uint8_t ec_soc_step(ec_soc_t *state, const ec_cell_t *cell, int32_t voltage_mv, 
 
 void ec_soc_read(const ec_soc_t *state, ec_estimate_t *estimate);
 
-/* The same three calls for plain counting. It keeps the SOC it is given until the cell has rested. */
+/* Set the SOC while running, and keep what was learned of the cell and the sensor. The display follows at once.
+ * A value outside 0 to EC_SOC_FULL is clamped. */
+void ec_soc_set(ec_soc_t *state, const ec_cell_t *cell, int32_t soc_ppm);
+
+/* The same calls for plain counting. It keeps the SOC it is given until the cell has rested. */
 void ec_count_init(ec_count_t *state, int32_t soc_ppm);
 uint8_t ec_count_step(ec_count_t *state, const ec_cell_t *cell, int32_t voltage_mv, int32_t current_ua,
                       int32_t temperature_cdeg, uint32_t elapsed_ms);
 void ec_count_read(const ec_count_t *state, ec_estimate_t *estimate);
+void ec_count_set(ec_count_t *state, const ec_cell_t *cell, int32_t soc_ppm);
 
 /* A series pack, which is empty when its first cell is, and full when its first cell is. */
 typedef struct {
@@ -110,11 +154,32 @@ typedef struct {
     uint16_t fullest;
 } ec_pack_t;
 
-/* Estimates outside their ranges are clamped to them. No cells give all zeros. */
+/* The same calls for the cells of a series pack, which share a current sensor. What one cell shows of that sensor, or
+ * of the charge counted, serves them all. Every array has `count` entries, and `count` must not change.
+ * soc_ppm may be null in ec_pack_init, and temperature_cdeg in ec_pack_step. */
+void ec_pack_init(ec_pack_state_t *state, ec_pack_cell_t *cells, uint16_t count, const int32_t *soc_ppm);
+void ec_pack_set(ec_pack_state_t *state, ec_pack_cell_t *cells, uint16_t count, const ec_cell_t *model,
+                 const int32_t *soc_ppm);
+
+/* Returns the bits of all cells together. One step corrects them all, once in 20 s for more than four cells and
+ * once in 30 s for more than eight. */
+uint8_t ec_pack_step(ec_pack_state_t *state, ec_pack_cell_t *cells, uint16_t count, const ec_cell_t *model,
+                     const int32_t *voltage_mv, int32_t current_ua, const int32_t *temperature_cdeg,
+                     uint32_t elapsed_ms);
+
+/* Returns the cell's bits at the last step. */
+uint8_t ec_pack_read_cell(const ec_pack_state_t *state, const ec_pack_cell_t *cell, ec_estimate_t *estimate);
+
+/* Cells with EC_BAD_VOLTAGE or EC_FROZEN are left out, unless all have one. Returns how many were left out. */
+uint16_t ec_pack_read(const ec_pack_state_t *state, const ec_pack_cell_t *cells, uint16_t count, ec_pack_t *pack);
+
+/* The same figures from any estimates, with none left out.
+ * Estimates outside their ranges are clamped to them. No cells give all zeros. */
 void ec_pack_summarise(const ec_estimate_t *cells, uint16_t count, ec_pack_t *pack);
 
-/* A state as versioned, checksummed bytes, alike on every chip and in the Python runtime. */
-#define EC_SOC_SAVED_BYTES 105
+/* A state as versioned, checksummed bytes, alike on every chip and in the Python runtime. A record of
+ * version 1 had 105 bytes: put it at the start of the buffer, and it is restored too. */
+#define EC_SOC_SAVED_BYTES 164
 #define EC_COUNT_SAVED_BYTES 31
 
 typedef enum {
@@ -129,6 +194,13 @@ void ec_soc_save(const ec_soc_t *state, uint32_t model_id, uint8_t bytes[EC_SOC_
 ec_restore_t ec_soc_restore(ec_soc_t *state, uint32_t model_id, const uint8_t bytes[EC_SOC_SAVED_BYTES]);
 void ec_count_save(const ec_count_t *state, uint32_t model_id, uint8_t bytes[EC_COUNT_SAVED_BYTES]);
 ec_restore_t ec_count_restore(ec_count_t *state, uint32_t model_id, const uint8_t bytes[EC_COUNT_SAVED_BYTES]);
+
+/* A pack has a record for each cell, of the same kind as ec_soc_save's. Save them all between two steps, and restore
+ * them all after ec_pack_init. A cell that is not restored starts from an unknown SOC, and the rest go on. */
+void ec_pack_save(const ec_pack_state_t *state, const ec_pack_cell_t *cell, uint32_t model_id,
+                  uint8_t bytes[EC_SOC_SAVED_BYTES]);
+ec_restore_t ec_pack_restore(ec_pack_state_t *state, ec_pack_cell_t *cell, uint32_t model_id,
+                             const uint8_t bytes[EC_SOC_SAVED_BYTES]);
 
 #ifdef __cplusplus
 }

@@ -11,7 +11,7 @@ from edgecell_runtime.errors import InputError
 
 PROTOCOL_VERSION = 1
 
-_HELLO, _SOC_START, _SOC_STEP, _FLOW_START, _FLOW_STEP, _MEASURE = range(1, 7)
+_HELLO, _SOC_START, _SOC_STEP, _FLOW_START, _FLOW_STEP, _MEASURE, _SOC_SET = range(1, 8)
 _REPLY = 0x80
 _OK, _NO_SESSION = 0, 1
 _REFUSALS = {2: "it is out of sequence", 3: "the command is unknown", 4: "its values do not fit the command"}
@@ -75,6 +75,10 @@ class Board:
         """Start an estimator for each cell. None stands for an unknown SOC."""
         initial = (_SOC_UNKNOWN if ppm is None else ppm for ppm in initial_ppm)
         self._request(_SOC_START, (_METHODS.index(method), *initial))
+
+    def set_soc(self, soc_ppm: Sequence[int]) -> None:
+        """Set each cell's SOC while the estimator runs."""
+        self._request(_SOC_SET, tuple(soc_ppm))
 
     def step_soc(
         self, voltage_mv: Sequence[int], current_ua: int, temperature_cdeg: Sequence[int], elapsed_ms: int

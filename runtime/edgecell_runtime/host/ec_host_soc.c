@@ -3,51 +3,90 @@
 
 #include "ec_soc.h"
 
-typedef union {
-    ec_soc_t kalman;
-    ec_count_t counting;
-} state_t;
+/* The caller allocates ec_host_soc_size bytes for it, and the cells' states follow it. */
+typedef struct {
+    int32_t cells, counting;
+    ec_soc_t alone; /* a pack of more than one uses its shared part */
+} pack_t;
 
-int32_t ec_host_soc_size(void)
+static ec_pack_cell_t *cells_of(pack_t *pack)
 {
-    return (int32_t)sizeof(state_t);
+    return (ec_pack_cell_t *)(pack + 1);
 }
 
-void ec_host_soc_init(state_t *states, int32_t cells, int32_t counting, const int32_t *soc_ppm)
+static ec_count_t *counts_of(pack_t *pack)
 {
-    for (; cells > 0; cells--, states++, soc_ppm++) {
-        if (counting) {
-            ec_count_init(&states->counting, *soc_ppm);
-        } else {
-            ec_soc_init(&states->kalman, *soc_ppm);
+    return (ec_count_t *)(pack + 1);
+}
+
+int32_t ec_host_soc_size(int32_t cells)
+{
+    return (int32_t)sizeof(pack_t) + cells * (int32_t)sizeof(ec_pack_cell_t);
+}
+
+void ec_host_soc_init(pack_t *pack, int32_t cells, int32_t counting, const int32_t *soc_ppm)
+{
+    int32_t i;
+
+    pack->cells = cells;
+    pack->counting = counting;
+    if (counting) {
+        for (i = 0; i < cells; i++) {
+            ec_count_init(&counts_of(pack)[i], soc_ppm[i]);
         }
+    } else if (cells == 1) {
+        ec_soc_init(&pack->alone, soc_ppm[0]);
+    } else {
+        ec_pack_init(&pack->alone.pack, cells_of(pack), (uint16_t)cells, soc_ppm);
+    }
+}
+
+void ec_host_soc_set(pack_t *pack, const ec_cell_t *model, const int32_t *soc_ppm)
+{
+    int32_t i;
+
+    if (pack->counting) {
+        for (i = 0; i < pack->cells; i++) {
+            ec_count_set(&counts_of(pack)[i], model, soc_ppm[i]);
+        }
+    } else if (pack->cells == 1) {
+        ec_soc_set(&pack->alone, model, soc_ppm[0]);
+    } else {
+        ec_pack_set(&pack->alone.pack, cells_of(pack), (uint16_t)pack->cells, model, soc_ppm);
     }
 }
 
 /* Voltages and temperatures are [rows][cells], and results [5][rows][cells]. */
-void ec_host_soc_run(state_t *states, int32_t cells, int32_t counting, const ec_cell_t *cell, int32_t rows,
-                     const int32_t *voltage_mv, const int32_t *current_ua, const int32_t *temperature_cdeg,
-                     const int32_t *elapsed_ms, double *results)
+void ec_host_soc_run(pack_t *pack, const ec_cell_t *model, int32_t rows, const int32_t *voltage_mv,
+                     const int32_t *current_ua, const int32_t *temperature_cdeg, const int32_t *elapsed_ms,
+                     double *results)
 {
-    const size_t plane = (size_t)rows * (size_t)cells;
+    const size_t plane = (size_t)rows * (size_t)pack->cells;
     size_t at = 0;
     int32_t row, i;
 
     for (row = 0; row < rows; row++) {
         const uint32_t elapsed = (uint32_t)elapsed_ms[row];
 
-        for (i = 0; i < cells; i++, at++) {
+        if (!pack->counting && pack->cells > 1) {
+            ec_pack_step(&pack->alone.pack, cells_of(pack), (uint16_t)pack->cells, model, &voltage_mv[at],
+                         current_ua[row], &temperature_cdeg[at], elapsed);
+        }
+        for (i = 0; i < pack->cells; i++, at++) {
             ec_estimate_t estimate;
             uint8_t status;
 
-            if (counting) {
-                status = ec_count_step(&states[i].counting, cell, voltage_mv[at], current_ua[row], temperature_cdeg[at],
-                                       elapsed);
-                ec_count_read(&states[i].counting, &estimate);
+            if (pack->counting) {
+                ec_count_t *count = &counts_of(pack)[i];
+
+                status = ec_count_step(count, model, voltage_mv[at], current_ua[row], temperature_cdeg[at], elapsed);
+                ec_count_read(count, &estimate);
+            } else if (pack->cells == 1) {
+                status =
+                    ec_soc_step(&pack->alone, model, voltage_mv[at], current_ua[row], temperature_cdeg[at], elapsed);
+                ec_soc_read(&pack->alone, &estimate);
             } else {
-                status = ec_soc_step(&states[i].kalman, cell, voltage_mv[at], current_ua[row], temperature_cdeg[at],
-                                     elapsed);
-                ec_soc_read(&states[i].kalman, &estimate);
+                status = ec_pack_read_cell(&pack->alone.pack, &cells_of(pack)[i], &estimate);
             }
             results[at] = estimate.soc_ppm / 1e6;
             results[plane + at] = estimate.sigma_ppm / 1e6;
@@ -58,17 +97,24 @@ void ec_host_soc_run(state_t *states, int32_t cells, int32_t counting, const ec_
     }
 }
 
-void ec_host_soc_save(const state_t *state, int32_t counting, int32_t model_id, uint8_t *bytes)
+void ec_host_soc_save(pack_t *pack, int32_t cell, int32_t model_id, uint8_t *bytes)
 {
-    if (counting) {
-        ec_count_save(&state->counting, (uint32_t)model_id, bytes);
+    if (pack->counting) {
+        ec_count_save(&counts_of(pack)[cell], (uint32_t)model_id, bytes);
+    } else if (pack->cells == 1) {
+        ec_soc_save(&pack->alone, (uint32_t)model_id, bytes);
     } else {
-        ec_soc_save(&state->kalman, (uint32_t)model_id, bytes);
+        ec_pack_save(&pack->alone.pack, &cells_of(pack)[cell], (uint32_t)model_id, bytes);
     }
 }
 
-int32_t ec_host_soc_restore(state_t *state, int32_t counting, int32_t model_id, const uint8_t *bytes)
+int32_t ec_host_soc_restore(pack_t *pack, int32_t cell, int32_t model_id, const uint8_t *bytes)
 {
-    return (int32_t)(counting ? ec_count_restore(&state->counting, (uint32_t)model_id, bytes)
-                              : ec_soc_restore(&state->kalman, (uint32_t)model_id, bytes));
+    if (pack->counting) {
+        return (int32_t)ec_count_restore(&counts_of(pack)[cell], (uint32_t)model_id, bytes);
+    }
+    if (pack->cells == 1) {
+        return (int32_t)ec_soc_restore(&pack->alone, (uint32_t)model_id, bytes);
+    }
+    return (int32_t)ec_pack_restore(&pack->alone.pack, &cells_of(pack)[cell], (uint32_t)model_id, bytes);
 }

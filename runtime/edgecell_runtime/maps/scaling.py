@@ -1,5 +1,6 @@
 """Learned maps work on signals scaled to -1..1. core/ec_scale.h is the same in integers."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -86,3 +87,9 @@ def _table_rows(tables: Tables, table: Table) -> list[list[int]]:
 
 def _fits(largest: int, gain: int, shift: int, offset: int) -> bool:
     return 1 <= shift <= 62 and (largest * abs(gain) >> shift) + 1 + abs(offset) <= INT32_MAX
+
+
+def gain_and_shift(factor: float) -> tuple[int, int]:
+    """(gain, shift) for `ec_mul`, with 30 significant bits."""
+    shift = min(max(30 - math.frexp(factor)[1], 1), 62)
+    return round(math.ldexp(factor, shift)), shift

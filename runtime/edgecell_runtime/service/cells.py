@@ -4,8 +4,10 @@ import time
 from pathlib import Path
 from typing import Any
 
+from edgecell_runtime.cell import status
 from edgecell_runtime.cell.estimator import Estimate, Estimator
 from edgecell_runtime.cell.pack import summarise_pack
+from edgecell_runtime.cell.resizing import resized
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.model import Model
 from edgecell_runtime.service.alerts import Alerts
@@ -14,16 +16,34 @@ from edgecell_runtime.service.lines import Sample
 from edgecell_runtime.service.snapshot import load_snapshot, save_snapshot, set_aside
 from edgecell_runtime.service.timeline import Timeline
 
+# For each bit of the status that is reported: the part that fails, and what to look at.
+_FAULTS = {
+    status.BAD_VOLTAGE: ("voltage", "a pack's figures leave such a cell out"),
+    status.FROZEN: ("frozen", "check that the source still measures"),
+    status.BAD_TEMPERATURE: ("temperature", "charge is counted, but not corrected"),
+    status.BAD_CURRENT: ("current", "it is taken as zero"),
+    status.NO_CURRENT: ("current sensor", "check the sensor and its wiring"),
+    status.REVERSED_CURRENT: ("current sign", "see source.current_sign"),
+    status.MISSIZED_CURRENT: ("current size", "see capacity_ah, and the current's unit"),
+}
+_QUIET_S = 60.0  # a fault that comes and goes is reported once, and as mended after this long without it
+
 
 class Cells:
     def __init__(self, config: Config, model: Model, timeline: Timeline, alerts: Alerts) -> None:
-        self._config, self._model, self._timeline, self._alerts = config, model, timeline, alerts
+        self._config, self._model, self._timeline, self._alerts = (
+            config,
+            resized(model, config.capacity_ah),
+            timeline,
+            alerts,
+        )
+        self._flagged_s: dict[int, float] = {}  # when each bit that is still reported was last set
         self._path = Path(config.state.path) if config.state else None
         self._saved_s = -float("inf")
         self._estimate: Estimate | None = None
         self._estimator: Estimator | None = None
         self.count = config.cells
-        Estimator(model)  # a model of the wrong kind, or a core that was not built, is refused now
+        Estimator(self._model)  # a model of the wrong kind, or a core that was not built, is refused now
 
     def start(self, count: int) -> None:
         """Resume from the saved state if it belongs to this model and these cells, and else start afresh."""
@@ -49,9 +69,22 @@ class Cells:
         """Returns the pack's usable SOC."""
         assert self._estimator is not None
         self._estimate = self._estimator.step(sample.voltage_v, sample.current_a, sample.temperature_c, elapsed_s)
+        self._say_faults(self._estimate)
         if self._config.state and time.monotonic() - self._saved_s >= self._config.state.save_s:
             self.save()
         return summarise_pack(self._estimate).soc
+
+    def _say_faults(self, estimate: Estimate) -> None:
+        if not (self._flagged_s or estimate.status.any()):
+            return
+        now_s = self._timeline.total_s
+        for bit, (part, advice) in _FAULTS.items():
+            if (flagged := estimate.status & bit).any():
+                self._flagged_s[bit] = now_s
+                self._alerts.failed(part, f"{status.MEANINGS[bit]}{status.cells_in_words(flagged)}; {advice}")
+            elif now_s - self._flagged_s.get(bit, now_s) >= _QUIET_S:
+                del self._flagged_s[bit]
+                self._alerts.mended(part)
 
     def save(self) -> None:
         if self._path and self._estimator and self._estimate:
@@ -70,4 +103,5 @@ class Cells:
             f"cell_{name}": getattr(estimate, name).round(6).tolist()
             for name in ("soc", "soc_sigma", "soc_display", "health", "status")
         }
-        return {"soc": round(pack.soc, 6), "health": round(pack.health, 6), "weakest_cell": pack.weakest + 1, **each}
+        whole = {"soc": round(pack.soc, 6), "health": round(pack.health, 6), "weakest_cell": pack.weakest + 1}
+        return whole | each | {"left_out_cells": [i + 1 for i in pack.left_out], "flags": list(estimate.reasons)}

@@ -85,6 +85,7 @@ class Mqtt:
 class Config:
     name: str = "battery"
     model: str | None = None
+    capacity_ah: float | None = None  # where it is not the model's
     cells: int | None = None  # by default, as many as the first sample has
     method: Literal["kalman", "counting"] = "kalman"
     initial_soc: float | None = None  # used only while there is no saved state
@@ -97,13 +98,15 @@ class Config:
     mqtt: Mqtt | None = None
 
     def __post_init__(self) -> None:
-        check_ranges("", self, cells=(1, MAX_CELLS), initial_soc=(0, 1), report_s=(0, 86400))
+        check_ranges("", self, cells=(1, MAX_CELLS), capacity_ah=(1e-6, 1e6), initial_soc=(0, 1), report_s=(0, 86400))
         if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", self.name):
             raise InputError("name goes into topics, so it may have only letters, digits, _ and -")
         if not (self.model or self.flow_model):
             raise InputError("key 'model' is missing; give a cell model, a flow_model, or both")
         if self.pump and not (self.flow_model and self.pump.port):
             raise InputError("a [pump] needs flow_model and pump.port")
+        if self.capacity_ah and not self.model:
+            raise InputError("capacity_ah resizes a cell model, and there is no key 'model'")
         if self.state and not self.model:
             raise InputError("[state] keeps a cell model's estimates, and there is no key 'model'")
 

@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-UNKNOWN_GAP_S = 86400.0  # long enough for the estimators to doubt all that they can
+UNKNOWN_GAP_S = 7 * 86400.0  # long enough for the estimators to doubt all that a gap can make them
 
 
 def uptime_s() -> float:

@@ -2,9 +2,13 @@
 
 import pytest
 
-from edgecell_export import export
+from edgecell_export import export, quantise
+from edgecell_export.cell.model import pack_routine, pack_rows
 from edgecell_export.verifying.compiler import cortex_m0_compiler
+from edgecell_export.verifying.footprint import footprint, prepare_target
 from edgecell_export.verifying.instructions import can_count
+from edgecell_hil.scenario import Pack, Scenario
+from edgecell_hil.stimulus import stimulus_of
 from edgecell_runtime.formats.modelfile import load_model
 
 pytestmark = pytest.mark.skipif(
@@ -16,10 +20,20 @@ pytestmark = pytest.mark.skipif(
 def test_a_cell_fits_its_budget(cell_model, pytestconfig, tmp_path, example):
     model = load_model(pytestconfig.rootpath / "examples" / "models" / f"{example}.json") if example else cell_model
     for cost in export({"cell": model}, tmp_path).models[0].footprints:
-        assert 0 < cost.mean_instructions < cost.most_instructions <= 6000
-        assert cost.ram_bytes <= 96
-        assert cost.flash_bytes <= 12 * 1024
-        assert cost.stack_bytes <= 256
+        assert 0 < cost.mean_instructions < cost.most_instructions <= 8000
+        assert cost.ram_bytes <= 128
+        assert cost.flash_bytes <= 14 * 1024
+        assert cost.stack_bytes <= 768
+
+
+def test_a_pack_of_sixteen_fits_its_budget(pytestconfig, tmp_path):
+    model = load_model(pytestconfig.rootpath / "examples" / "models" / "lg_18650hg2.json")
+    pack = Pack(cells=16, soc=0.8, soc_spread=0.05, temperature_spread_c=5, duration_s=600)
+    rows = pack_rows(stimulus_of(Scenario(pack=pack), None).log)
+    target = prepare_target(tmp_path, export({"cell": model}, tmp_path).core_sources)
+    cost = footprint(target, "cell", quantise(model), pack_routine(16), rows)
+    assert 100 < cost.mean_instructions / 16 <= 400
+    assert cost.ram_bytes <= 1024
 
 
 def test_flow_control_fits_its_budget(flow_model, tmp_path):

@@ -58,11 +58,14 @@ def test_cmake_builds_it_inside_a_cortex_m0_project(exported, tmp_path):
 
 
 @pytest.mark.skipif(not ARDUINO.exists(), reason="needs arduino-core-avr")
-def test_the_arduino_sketch_builds_and_fits_an_uno(exported, tmp_path):
+def test_the_arduino_sketch_builds_and_fits_an_uno(pytestconfig, tmp_path):
+    largest = pytestconfig.rootpath / "examples" / "models" / "lg_18650hg2.json"
+    exported = edgecell.export({"pack": largest}, tmp_path / "export", arduino=True)
     library, core = exported.directory / "arduino/pack", ARDUINO / "cores/arduino"
     flags = [
         "-mmcu=atmega328p",
         "-Os",
+        "-flto",  # as in Arduino's platform.txt
         "-DF_CPU=16000000L",
         "-DARDUINO=10807",
         "-DDECIMAL_DIG=9",
@@ -84,7 +87,7 @@ def test_the_arduino_sketch_builds_and_fits_an_uno(exported, tmp_path):
         cwd=tmp_path,
     )
     run("avr-g++", *flags, "-std=gnu++11", "-fno-exceptions", "-c", "sketch.cpp", *used, cwd=tmp_path)
-    run("avr-gcc", "-mmcu=atmega328p", "-Wl,--gc-sections", *tmp_path.glob("*.o"), "-o", "sketch.elf", cwd=tmp_path)
+    run("avr-gcc", *flags, "-Wl,--gc-sections", *tmp_path.glob("*.o"), "-o", "sketch.elf", cwd=tmp_path)
     text, data, bss = map(int, run("avr-size", "sketch.elf", cwd=tmp_path).split()[6:9])
     assert 5000 < text + data < 32256 and data + bss < 1024
 
@@ -110,20 +113,20 @@ def test_the_example_of_another_family_compiles(flow_model, tmp_path):
 BODY = """
 uint8_t bytes[EC_SOC_SAVED_BYTES] = {0}; ec_soc_t k; ec_count_t c; ec_estimate_t e[2] = {{0}, {400000, 0, 0, 900000}};
 ec_pack_t p; int i;
-for (i = 0; i < 105; i++) bytes[i] = (uint8_t)in[4 + i];
+for (i = 0; i < 164; i++) bytes[i] = (uint8_t)in[4 + i];
 if (in[0]) { out[0] = ec_count_restore(&c, M_MODEL_ID, bytes); ec_count_step(&c, &m, in[1], in[2], 2500, in[3]);
              ec_count_read(&c, e); ec_count_save(&c, M_MODEL_ID, bytes); }
 else { out[0] = ec_soc_restore(&k, M_MODEL_ID, bytes); ec_soc_step(&k, &m, in[1], in[2], 2500, in[3]);
        ec_soc_read(&k, e); ec_soc_save(&k, M_MODEL_ID, bytes); }
 ec_pack_summarise(e, 2, &p); out[1] = e[0].soc_ppm; out[2] = p.soc_ppm;
-for (i = 0; i < 105; i++) out[3 + i] = bytes[i];
+for (i = 0; i < 164; i++) out[3 + i] = bytes[i];
 """
 
 
 @pytest.fixture(scope="module")
 def chip(exported, cell_model, sanitised_c):
     header = header_text("m", edgecell.quantise(cell_model), ["ec_soc.h", "ec_ann.h"], selftest=False)
-    return sanitised_c(header, BODY, 109, 108, [exported.directory / name for name in exported.core_sources])
+    return sanitised_c(header, BODY, 168, 167, [exported.directory / name for name in exported.core_sources])
 
 
 @pytest.mark.parametrize("method", ["kalman", "counting"])
@@ -135,7 +138,7 @@ def test_a_state_moves_between_python_and_c_and_continues_bit_for_bit(chip, cell
         expected = unbroken.step(millivolts / 1e3, microamperes / 1e6, 25, 3)
         if step % 2:
             (saved,) = moved.save()
-            (row,) = chip([[method == "counting", millivolts, microamperes, 3000, *saved.ljust(105, b"\0")]])
+            (row,) = chip([[method == "counting", millivolts, microamperes, 3000, *saved.ljust(164, b"\0")]])
             assert tuple(row[:2]) == (0, round(expected.soc[0] * 1e6))
             moved = Estimator(fixed, method=method)
             moved.restore([bytes(row[3 : 3 + len(saved)].tolist())])
@@ -152,7 +155,7 @@ def test_no_changed_byte_is_restored_and_none_with_a_forged_checksum_breaks_the_
     for _ in range(9):
         estimator.step(3.8, -2, 25, 3)
     states = np.tile(np.frombuffer(estimator.save()[0], np.uint8), (3000, 1))
-    states[np.arange(3000), random.integers(105, size=3000)] ^= random.integers(1, 256, 3000, np.uint8)
+    states[np.arange(3000), random.integers(164, size=3000)] ^= random.integers(1, 256, 3000, np.uint8)
     sample = np.tile([0, 3800, -2_000_000, 9000], (3000, 1))
     assert chip(np.hstack([sample, states]))[:, 0].all()
     with pytest.raises(InputError, match="damaged"):

@@ -5,7 +5,7 @@ import pytest
 
 from edgecell_hil import Scenario, run_scenario, targets, write_junit, write_trace
 from edgecell_hil.runs import links
-from edgecell_hil.scenario import Estimation, Pack
+from edgecell_hil.scenario import Criteria, Estimation, Pack
 from edgecell_runtime.devices import SerialTransport
 from edgecell_runtime.devices.frames import Decoder, Frame, encode
 
@@ -58,3 +58,13 @@ def test_a_board_reset_fails_the_run_and_keeps_the_trace_so_far(cell_model, monk
     assert [suite.get(name) for name in ("tests", "failures", "skipped")] == ["4", "1", "2"]
     assert suite.get("name").startswith('<a "b"> & ')
     assert "was reset" in suite.find("testcase/failure").get("message")
+
+
+@pytest.mark.parametrize(("least", "outcome"), [(0.9, "passed"), (1.0, "failed")])
+def test_coverage_is_judged_where_a_scenario_asks(cell_model, least, outcome):
+    # Counting keeps a SOC that is two points off, with a sigma that only grows to cover it.
+    pack, told = Pack(soc=0.8, duration_s=3600, step_s=30), Estimation(method="counting", initial_soc=0.779)
+    run = run_scenario(
+        Scenario(pack=pack, estimator=told, criteria=Criteria(settle_s=0, min_coverage=least)), model=cell_model
+    )
+    assert (run.verdicts[-1].name, run.verdicts[-1].outcome) == ("truth within two sigma", outcome)

@@ -15,6 +15,8 @@ case 2: out[0] = ec_sqrt((uint32_t)in[1]); break;
 case 4: out[0] = ec_mul_q15(in[1], in[2]); break;
 case 5: out[0] = ec_mul_high(in[1], in[2]); break;
 case 6: out[0] = ec_ratio(in[1], in[2]); break;
+case 7: out[0] = ec_root(in[1]); break;
+case 8: out[0] = ec_ratio_q7(in[1], in[2]); break;
 default: out[0] = ec_exp_neg(in[1]);
 }"""
 
@@ -28,7 +30,7 @@ def core(sanitised_c):
     ]
 
     def run(function, a, b=0, shift=0):
-        code = ["mul", "div", "sqrt", "exp_neg", "mul_q15", "mul_high", "ratio"].index(function)
+        code = ["mul", "div", "sqrt", "exp_neg", "mul_q15", "mul_high", "ratio", "root", "ratio_q7"].index(function)
         wide, narrow = (build(np.column_stack(np.broadcast_arrays(code, a, b, shift))) for build in builds)
         np.testing.assert_array_equal(narrow, wide)
         return wide[:, 0]
@@ -66,6 +68,7 @@ def test_the_short_multiplications_keep_their_stated_error(core, any_int32):
 def test_a_ratio_is_rounded_down(core, any_int32):
     a, b = np.sort(np.abs(any_int32((2, ROWS), 6)).clip(0, 2**30 - 1), axis=0)
     np.testing.assert_array_equal(core("ratio", a, b.clip(1)), (a << 15) // b.clip(1))
+    np.testing.assert_array_equal(core("ratio_q7", a, b.clip(1)), (a << 7) // b.clip(1))
 
 
 def test_square_root_is_the_floor_even_beside_a_square(core, any_int32):
@@ -80,3 +83,8 @@ def test_exponential_keeps_its_stated_error(core, any_int32):
     assert np.abs(result / 2**30 - np.exp(-x / 2**24)).max() < 4e-7
     assert result.min() >= 0
     assert result.max() == 2**30
+
+
+def test_the_quick_root_is_within_its_stated_error(core, any_int32):
+    values = np.abs(any_int32(ROWS, 11)).clip(max=MAX)
+    assert (np.abs(core("root", values) - np.sqrt(values)) <= 0.002 * np.sqrt(values) + 1).all()

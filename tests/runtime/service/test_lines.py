@@ -12,6 +12,7 @@ import pytest
 
 import edgecell
 from edgecell.main import main
+from edgecell_runtime.cell.model import simulate
 from edgecell_runtime.service.lines import Parser
 
 PROGRAM = "import sys; from edgecell_runtime.service.program import main; sys.exit(main())"
@@ -82,7 +83,7 @@ def test_a_state_that_does_not_fit_is_reported_and_kept(feed, cell_model, tmp_pa
     feed(HEADER + rows(0, 20), STATE)
     state, model, text = tmp_path / "state.json", fixed_path, HEADER + rows(20, 40, volts=3.6)
     if cause == "damaged":
-        state.write_text(state.read_text().replace('"0100', '"0101', 1))
+        state.write_text(state.read_text().replace('"0200', '"0201', 1))
     elif cause == "another model":
         edgecell.save_model(replace(cell_model, capacity_ah=2.0), model := tmp_path / "other.json")
     else:
@@ -195,3 +196,38 @@ def test_a_wrong_configuration_is_refused_by_its_key(tmp_path, fixed_path, capsy
     assert main(["run", str(tmp_path / "c.toml")]) == 2
     said = capsys.readouterr().err
     assert cause in said and "secret" not in said
+
+
+def drive_lines(model, cells=1, factor=1.0):
+    """Half an hour of stepped load, as a header and rows, with the current read `factor` times as large."""
+    time_s = np.arange(180) * 10.0
+    log = simulate(model, time_s, np.resize(np.repeat([0, -0.8, -2.0], 12), 180), 25, 0.8)
+    header = ",".join(["time_s", "current_a", *(f"voltage_{i + 1}_v" for i in range(cells))])
+    lines = [
+        f"{t},{factor * a}" + f",{v:.3f}" * cells for t, a, v in zip(time_s, log.current_a, log.voltage_v, strict=True)
+    ]
+    return header, lines, log.extra["soc_true"][-1]
+
+
+def test_a_dead_channel_is_named_and_left_out_of_the_packs_figures(feed, cell_model):
+    header, lines, soc = drive_lines(cell_model, cells=3)
+    reports, said = feed("\n".join([f"{header},voltage_4_v", *(f"{line},0" for line in lines), ""]))
+    assert (reports[-1]["soc"], reports[-1]["health"]) == pytest.approx((soc, 1), abs=0.02)
+    assert (reports[-1]["left_out_cells"], reports[-1]["failing"]) == ([4], ["voltage"])
+    assert said.count("missing or implausible in cell 4") == 1
+
+
+@pytest.mark.parametrize(
+    ("factor", "part", "key", "mend"),
+    [
+        (-1, "current sign", "source.current_sign", '[source]\ncurrent_sign = "discharge"'),
+        (10, "current size", "capacity_ah", "capacity_ah = 30"),
+    ],
+)
+def test_a_false_current_is_put_in_words_with_the_key_that_mends_it(feed, cell_model, factor, part, key, mend):
+    header, lines, soc = drive_lines(cell_model, factor=factor)
+    text = "\n".join([header, *lines, ""])
+    reports, said = feed(text)
+    assert part in reports[-1]["failing"] and key in said and "current" in reports[-1]["flags"][0]
+    mended = feed(text, mend)[0][-1]
+    assert (mended["soc"], mended["failing"], mended["flags"]) == (pytest.approx(soc, abs=0.01), [], [])

@@ -5,7 +5,7 @@ import pytest
 
 import edgecell
 from edgecell_export import quantise
-from edgecell_hil.plants.lithium import CAPACITY_AH, open_circuit_voltage, simulated_logs
+from edgecell_hil.plants.lithium import CAPACITY_AH, LithiumPack, open_circuit_voltage, simulated_logs
 from edgecell_runtime.cell.estimator import estimate
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.modelfile import model_text
@@ -118,3 +118,13 @@ def test_any_kind_of_map_serves_on_every_backend(campaign, kind):
     rested = Log(np.zeros(1), open_circuit_voltage([0.4]), np.zeros(1))
     for backend in ("float", "fixed", "onnx"):
         assert edgecell.estimate(model, rested, method="counting", backend=backend).soc == pytest.approx(0.4, abs=0.02)
+
+
+def test_a_plateau_log_that_is_never_full_is_placed_where_it_was():
+    slow = [log for log in simulated_logs(chemistry="lfp") if log.name == "simulated-slow-25C"]
+    plant, turns = LithiumPack(soc=0.25, chemistry="lfp"), np.resize(np.repeat([0.75, -0.75], 720), 2880)
+    current_a = turns + np.random.default_rng(0).uniform(-2, 2, 2880)
+    used = Log(np.arange(2880) * 10.0, np.array([plant.step(each, 10)[0] for each in current_a]), current_a, name="use")
+    used = replace(used, temperature_c=np.full(2880, 25.0))
+    (soc,) = (soc for log, soc, _ in compare(fit_cell([*slow, used]), [*slow, used]) if log.name == "use")
+    assert soc[-1] == pytest.approx(plant.soc[0], abs=0.02)

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell.floating import MAX_C_RATE, TEMPERATURES_C
-from edgecell_runtime.cell.model import RESISTANCES, CellModel, Dynamics, Tuning, terminal_voltage
+from edgecell_runtime.cell.model import RESISTANCES, CellModel, Dynamics, Tuning, plausible_voltages, terminal_voltage
+from edgecell_runtime.cell.sample import MAX_C_RATE, TEMPERATURES_C
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
 from edgecell_runtime.model import MAP_KINDS, Map, Provenance, Signal, TrainingFile
@@ -57,15 +57,17 @@ def fit_cell(
         raise InputError("the voltage does not rise with charge in these logs; check the sign of the current")
     scores = {"voltage_rmse_v": float(np.mean([np.sqrt(np.mean(each**2)) for each in fit.residuals_v]))}
     tuning = Tuning() if any(log.temperature_c is not None for log in cells) else Tuning(load_error_per_c=0.0)
+    voltage = _signal("voltage_v", "V", [log.voltage_v for log in cells])
     if fit.left_out:
         say("tuning the filter on logs left out")
-        tuning, scores["left_out_soc_rmse"] = tune(fit.trials, fit.dynamics, tuning)
+        low_v, high_v = plausible_voltages(voltage, ocv_v)
+        tuning, scores["left_out_soc_rmse"] = tune(fit.trials, fit.dynamics, tuning, (high_v - low_v) / 2)
     say("learning the map from rested voltage to SOC")
     soc_map, scores["map_soc_rmse"] = _soc_map(fit, map_model, seed)
     files = dict.fromkeys(TrainingFile(log.name, log.sha256) for log in logs)
     return CellModel(
         inputs=(
-            _signal("voltage_v", "V", [log.voltage_v for log in cells]),
+            voltage,
             _signal("current_a", "A", [log.current_a for log in cells]),
             _signal("temperature_c", "degC", [run.temperature_c for run in runs]),
         ),

@@ -7,16 +7,17 @@ import joblib
 import numpy as np
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell.kalman import SOC, Filter, Window
+from edgecell_runtime.cell import kalman, start
+from edgecell_runtime.cell.belief import Belief, Window
 from edgecell_runtime.cell.model import LOADS, Dynamics, Tuning
 from edgecell_trainer.cell.circuit import Trial
 from edgecell_trainer.cell.windows import Windows
 
-_NOISE_SCALES = np.array([1.0, 0.4, 2.5])
-_HANDICAPS = np.array([1.0, 1.15, 1.03])  # later use differs more than logs left out do, so trust must be earned
+_NOISE_SCALES = np.array([1.0, 0.5, 2.0])
+_HANDICAPS = np.array([1.0, 1.02, 1.01])  # later use differs more than logs left out do, so trust must be earned
 _MOST_WINDOWS, _MOST_RUNS = 4000, 12
 _SETTLING_S = 600.0
-_COVERAGE = 0.96  # a little over two sigma's 95%, as logs from later use differ more than those left out
+_COVERAGE = 0.99  # more than two sigma's 95%, as logs from later use differ more than those left out
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,9 @@ _FAULTS = (
 )
 
 
-def tune(trials: Sequence[Trial], dynamics: Dynamics, tuning: Tuning) -> tuple[Tuning, float]:
+def tune(trials: Sequence[Trial], dynamics: Dynamics, tuning: Tuning, span_v: float) -> tuple[Tuning, float]:
     """The tuning, and its mean RMSE in SOC over the logs and faults."""
-    jobs = (joblib.delayed(_episodes)(trial, dynamics, tuning) for trial in trials)
+    jobs = (joblib.delayed(_episodes)(trial, dynamics, tuning, span_v) for trial in trials)
     episodes = [each for some in joblib.Parallel(n_jobs=-1, prefer="threads")(jobs) for each in some]
     rmse = np.array([np.sqrt(np.mean(errors**2, axis=0)) for _, errors, _ in episodes])
     best = int(np.argmin(np.array([fault.weight for fault, _, _ in episodes]) @ rmse * _HANDICAPS))
@@ -54,26 +55,29 @@ def tune(trials: Sequence[Trial], dynamics: Dynamics, tuning: Tuning) -> tuple[T
         tuning,
         error_time_s=tuning.error_time_s * scale,
         error_soc=tuning.error_soc * scale,
-        sigma_scale=round(float(np.clip(np.quantile(ratios, _COVERAGE) / 2, 0.7, 4)), 2),
+        sigma_scale=round(float(np.clip(np.quantile(ratios, _COVERAGE) / 2, 0.6, 4)), 2),
     ), float(rmse[:, best].mean())
 
 
-def _episodes(trial: Trial, dynamics: Dynamics, tuning: Tuning) -> list[tuple[_Fault, Floats, Floats]]:
+def _episodes(trial: Trial, dynamics: Dynamics, tuning: Tuning, span_v: float) -> list[tuple[_Fault, Floats, Floats]]:
     """For each log and fault, the errors and sigmas of the scored windows, a column for each noise scale."""
     runs = trial.runs[:: -(-len(trial.runs) // _MOST_RUNS)]
     cases = [(fault, _faulty(trial, run, fault)) for run in runs for fault in _FAULTS]
     length = max(len(table) for _, table in cases)
     padded = np.stack([np.pad(table, ((0, length - len(table)), (0, 0)), mode="edge") for _, table in cases], axis=-1)
-    rows = np.repeat(padded, len(_NOISE_SCALES), axis=-1)
-    booted = np.repeat([fault.boot > 0 for fault, _ in cases], len(_NOISE_SCALES))
-    every = np.ones(len(booted), dtype=bool)
-    kalman = Filter(trial.circuit, dynamics, tuning, np.where(booted, np.nan, np.clip(rows[0, -1], 0, 1)))
-    kalman.noise_scale = np.tile(_NOISE_SCALES, len(cases))
-    kalman.start(every, rows[0, 2], rows[0, 3], rows[0, 5])
+    rows = np.repeat(padded, len(_NOISE_SCALES), axis=-1)[..., None]
+    booted = np.repeat([fault.boot > 0 for fault, _ in cases], len(_NOISE_SCALES))[:, None]
+    never = np.zeros(booted.shape, dtype=bool)
+    belief = Belief(trial.circuit, dynamics, tuning, span_v, np.where(booted, np.nan, np.clip(rows[0, -1], 0, 1)))
+    belief.noise_scale = np.tile(_NOISE_SCALES, len(cases))[:, None]
     errors, sigmas = np.zeros((2, length, len(booted)))
-    for k in range(1, length):
-        kalman.update(Window(*rows[k, :-1], trusted=every))  # type: ignore[misc]
-        errors[k], sigmas[k] = kalman.mean[:, SOC] - rows[k, -1], np.sqrt(kalman.covariance[:, SOC, SOC])
+    for k, (elapsed_s, last_s, voltage_v, c_rate, low_c_rate, temperature_c, soc) in enumerate(rows):
+        if k:
+            currents = (c_rate, low_c_rate, 1.0 * (c_rate != 0), c_rate == 0, never)
+            kalman.update(belief, Window(elapsed_s, last_s, *currents, voltage_v, temperature_c, ~belief.started))
+        if not belief.started.all():
+            start.check(belief, start.Reading(voltage_v, c_rate, temperature_c, ~never), 0.0 * never)
+        errors[k], sigmas[k] = (belief.soc + belief.trial - soc)[:, 0], kalman.reported_sigma(belief)[:, 0]
     errors, sigmas = (values.reshape(length, len(cases), -1) for values in (errors, sigmas))
     found = []
     for i, (fault, table) in enumerate(cases):

@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 
 from edgecell_runtime.arrays import Floats, Ints
-from edgecell_runtime.cell.floating import GAP_S
-from edgecell_runtime.cell.kalman import WINDOW_S
+from edgecell_runtime.cell.belief import WINDOW_S
 from edgecell_runtime.cell.model import (
     ROOM_TEMPERATURE_C,
     Dynamics,
@@ -15,6 +14,7 @@ from edgecell_runtime.cell.model import (
     hysteresis_history,
     load_currents,
 )
+from edgecell_runtime.cell.sample import GAP_S
 from edgecell_trainer.cell.labels import Run
 
 _UNKNOWN_HYSTERESIS_SOC = 0.03  # the charge after which a log's unknown past no longer shows

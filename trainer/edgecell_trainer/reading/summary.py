@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell.floating import GAP_S
+from edgecell_runtime.cell.sample import GAP_S
 from edgecell_runtime.log import Log
 from edgecell_trainer.reading.counter import integrated_steps_ah
 

@@ -1,0 +1,46 @@
+"""One sample of a pack, checked as both float estimators take it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgecell_runtime.arrays import Floats, Ints
+from edgecell_runtime.cell.model import CellModel
+from edgecell_runtime.cell.status import BAD_CURRENT, BAD_TEMPERATURE, BAD_VOLTAGE, GAP
+
+MAX_C_RATE = 50.0
+TEMPERATURES_C = (-60.0, 150.0)
+GAP_S = 900.0
+TICK_S = 1e-6  # sums of elapsed times are this close to the whole milliseconds that the core adds
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Readings with the implausible ones replaced, and flagged in `status`. A voltage is held at the end it passed."""
+
+    voltage_v: Floats
+    c_rate: float
+    temperature_c: Floats
+    elapsed_s: float  # 0 across a gap
+    gap_s: float
+    status: Ints
+
+
+def checked(
+    model: CellModel, voltage_v: Floats, current_a: float, temperature_c: Floats | None, elapsed_s: float
+) -> Sample:
+    lowest_v, highest_v = model.plausible_voltage_v
+    plausible_v = np.fmax(np.fmin(voltage_v, highest_v), lowest_v)
+    status = (plausible_v != voltage_v) * BAD_VOLTAGE
+    if temperature_c is None:
+        temperature_c = np.full(len(voltage_v), model.default_temperature_c)
+    good = (temperature_c >= TEMPERATURES_C[0]) & (temperature_c <= TEMPERATURES_C[1])
+    if not good.all():
+        status |= ~good * BAD_TEMPERATURE
+        temperature_c = np.where(good, temperature_c, model.default_temperature_c)
+    c_rate = current_a / model.capacity_ah
+    if not abs(c_rate) <= MAX_C_RATE:
+        status, c_rate = status | BAD_CURRENT, 0.0
+    if elapsed_s > GAP_S:
+        return Sample(plausible_v, c_rate, temperature_c, 0.0, elapsed_s, status | GAP)
+    return Sample(plausible_v, c_rate, temperature_c, elapsed_s, 0.0, status)
