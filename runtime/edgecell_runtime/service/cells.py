@@ -31,12 +31,8 @@ _QUIET_S = 60.0  # a fault that comes and goes is reported once, and as mended a
 
 class Cells:
     def __init__(self, config: Config, model: Model, timeline: Timeline, alerts: Alerts) -> None:
-        self._config, self._model, self._timeline, self._alerts = (
-            config,
-            resized(model, config.capacity_ah),
-            timeline,
-            alerts,
-        )
+        self._config, self._timeline, self._alerts = config, timeline, alerts
+        self._model = resized(model, config.capacity_ah)
         self._flagged_s: dict[int, float] = {}  # when each bit that is still reported was last set
         self._path = Path(config.state.path) if config.state else None
         self._saved_s = -float("inf")
