@@ -130,7 +130,8 @@ static int32_t project(const int32_t *covariance, int states, const int32_t *slo
 void ec_covariance_shrink(int32_t *entry, const int32_t *end, const int32_t *spread, int32_t gain, int shift)
 {
     do {
-        *entry = bounded(*entry - ec_inline_mul_high(gain, *spread++) * (INT32_C(1) << shift));
+        /* A true covariance loses at most 2^30. Unsigned arithmetic keeps any other defined. */
+        *entry = bounded((int32_t)((uint32_t)*entry - ((uint32_t)ec_inline_mul_high(gain, *spread++) << shift)));
     } while (++entry != end);
 }
 
@@ -156,15 +157,14 @@ void ec_covariance_measure(int32_t *covariance, int states, ec_measurement_t *me
     shift = 32 - 2 * up - bits;
     late = shift > 0 ? 3 : 0;
     for (row = 0; row < states; row++) {
-        int32_t gain, scaled;
+        int32_t gain;
 
         spread[row] *= INT32_C(1) << up;
         gain = ec_mul_q15(spread[row], inverse_q15);
         if (measurement->readings_q15 < EC_ONE_Q15) {
             gain = ec_mul_q15(gain, measurement->readings_q15);
         }
-        scaled = ec_clamp(shifted(gain, shift - late), -EC_ONE_Q30 / 2, EC_ONE_Q30 / 2);
-        ec_covariance_shrink(covariance, covariance + row + 1, spread, scaled, late);
+        ec_covariance_shrink(covariance, covariance + row + 1, spread, shifted(gain, shift - late), late);
         covariance += row + 1;
         covariance[-1] = ec_max(covariance[-1], 1);
         measurement->slopes_q5[row] = shifted(ec_mul_q15(gain, surprise_q15), 28 - up - bits);

@@ -104,11 +104,8 @@ def test_counting_re_anchors_after_ten_minutes_of_rest(model):
 def test_fixed_stays_within_a_tenth_of_a_point_of_float(cell_model, fixed, drive, method, first_row):
     log = drive[0].select(np.r_[first_row:1500, 2200:3000])  # with a gap
     exact, integer = (estimate(each, log, method=method) for each in (cell_model, fixed))
-    for name in ("soc", "soc_display", "health"):
+    for name in ("soc", "soc_sigma", "soc_display", "health"):
         assert rms(getattr(exact, name) - getattr(integer, name)) < 0.001, name
-    # The first correction of an unknown SOC rounds coarsely, towards more doubt.
-    assert np.median(np.abs(exact.soc_sigma - integer.soc_sigma)) < 0.001
-    assert (integer.soc_sigma > 0.9 * exact.soc_sigma).all()
     assert np.array_equal(exact.status, integer.status)
 
 

@@ -45,11 +45,8 @@ def test_fixed_agrees_with_float_at_each_length_of_window(cell_model, cells):
     log = replace(log, time_s=log.time_s + 5000 * (np.arange(len(log)) > 300))
     log.voltage_v[100:140, 1] = 0
     exact, integer = (estimate(each, log) for each in (cell_model, quantise(cell_model)))
-    for name in ("soc", "soc_display", "health"):
+    for name in ("soc", "soc_sigma", "soc_display", "health"):
         assert np.sqrt(np.mean((getattr(exact, name) - getattr(integer, name)) ** 2)) < 0.001, name
-    # The first correction of an unknown SOC rounds coarsely, towards more doubt.
-    assert np.median(np.abs(exact.soc_sigma - integer.soc_sigma)) < 0.001
-    assert (integer.soc_sigma > 0.9 * exact.soc_sigma).all()
     assert np.array_equal(exact.status, integer.status)
 
 
