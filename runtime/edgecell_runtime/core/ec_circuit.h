@@ -89,7 +89,7 @@ EC_HOT int32_t ec_inline_knot_q5(const ec_curve_t *curve, int knot)
 int32_t ec_curve_knot_q5(const ec_curve_t *curve, int knot);
 
 /* How much of the overpotential is in doubt for a temperature beyond the rows. */
-static inline int32_t ec_curve_outside_q15(const ec_curve_t *curve)
+EC_SMALL int32_t ec_curve_outside_q15(const ec_curve_t *curve)
 {
     return ec_min((curve->cell->load_error_slope * curve->outside_cdeg) >> 4, EC_ONE_Q15);
 }

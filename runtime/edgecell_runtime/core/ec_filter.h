@@ -119,7 +119,7 @@ EC_SMALL int32_t ec_with_gain(int32_t value, int32_t gain_q26)
     return value + ec_mul_q15(value, gain_q26 >> 11);
 }
 
-static inline int32_t ec_with_resistance(const ec_pack_state_t *pack, int32_t load_q5)
+EC_SMALL int32_t ec_with_resistance(const ec_pack_state_t *pack, int32_t load_q5)
 {
     return load_q5 + ec_mul_q15(4 * load_q5, pack->resistance_q13);
 }
