@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import matplotlib as mpl
@@ -76,7 +77,7 @@ def draw(points: dict[str, list[tuple[str, int, float]]]) -> None:
 
 def row(name: str, cost: Footprint, error: str) -> list[str]:
     counts = (cost.most_instructions, cost.ram_bytes, cost.flash_bytes, cost.stack_bytes)
-    return [name, f"`{cost.routine}`", *(f"{count:,}" for count in counts), error]
+    return [name, f"`{cost.routine}`", *("" if count is None else f"{count:,}" for count in counts), error]
 
 
 if __name__ == "__main__":
@@ -88,7 +89,7 @@ if __name__ == "__main__":
         rows += [row(cell.name, each, f"{error[each.routine]:.2f}") for each in found]
         points[cell.name] = [(each.routine, each.most_instructions, error[each.routine]) for each in found]
     pack = pack_cost(edgecell.load_model(LG.example), 16)
-    rows += [row("LG, 16 cells", pack, "")]
+    rows += [row("LG, 16 cells", replace(pack, stack_bytes=None), "")]  # the call graph misses its stages
     rows += [row("Flow, simulated", *costs(edgecell.fit_flow([log_of(identify(field_duty(0), 7)[1])])), "")]
     print_table(["Model", "Routine", "Most instructions", "State, B", "Flash, B", "Stack, B", "Error, points"], rows)
     print(f"The pack averages {pack.mean_instructions / 16:.0f} instructions for each cell and sample.")

@@ -76,7 +76,17 @@ def export(
     A model is named by its key in a mapping, else by its file, else by its kind. `capacity_ah` resizes cell
     models. If any model is refused or any check fails, this raises `InputError` and the folder stays as it was.
     """
-    items = _items(models, capacity_ah)
+    return _export(_items(models, capacity_ah), directory, arduino=arduino, zephyr=zephyr)
+
+
+def export_unmeasured(name: str, model: Model, directory: PathLike) -> ExportReport:
+    """The same files and checks, for a caller that has no use for flash, RAM and instructions."""
+    return _export(_items({name: model}, None), directory, measures=False)
+
+
+def _export(
+    items: list[_Item], directory: PathLike, *, arduino: bool = False, zephyr: bool = False, measures: bool = True
+) -> ExportReport:
     files = core_files(header for item in items for header in headers_of(item.fixed))
     core_sources = tuple(name for name in files if name.endswith(".c"))
     notes: list[str] = []
@@ -99,7 +109,7 @@ def export(
     with tempfile.TemporaryDirectory(prefix="edgecell-") as scratch:
         publish(files, Path(scratch))
         passed = has_core and _run_selftest(Path(scratch), sorted(files), notes)
-        costs = _footprints(Path(scratch), core_sources, items, notes)
+        costs = _footprints(Path(scratch), core_sources, items, notes) if measures else {}
     named = {item.name: item.fixed for item in items}
     project = cmake_files(named, core_sources, selftest=has_core)
     if arduino:

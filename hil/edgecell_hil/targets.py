@@ -12,7 +12,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
-from edgecell_export import export
+from edgecell_export.package import export_unmeasured
 from edgecell_export.verifying.compiler import cortex_m0_compiler, host_compiler, run_tool
 from edgecell_export.writing.folder import publish
 from edgecell_runtime.devices import DeviceError
@@ -60,7 +60,7 @@ def write_firmware(model: Model, directory: PathLike, *, cells: int = 16) -> lis
     """Write the firmware's sources, and return a C compiler's arguments for all of it but its port."""
     if model.kind not in ("cell", "flow"):
         raise InputError(f"the firmware runs a cell or a flow model, not one of kind {model.kind!r}")
-    core = export({f"board_{model.kind}": model}, directory).core_sources
+    core = export_unmeasured(f"board_{model.kind}", model, directory).core_sources
     publish({path.name: path.read_bytes() for path in FIRMWARE.iterdir()}, Path(directory))
     sources = [str(Path(directory, name)) for name in (*core, "ec_link.c", "ec_board.c")]
     return ["-std=c99", "-DEC_BOARD_FLOW" if model.kind == "flow" else f"-DEC_BOARD_CELLS={cells}u", *sources]
