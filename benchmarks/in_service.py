@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from markdown_table import print_table
-from soc_cases import A123, CASES, DATA, Episode, episode, five_cases
+from soc_cases import CASES, DATA, Episode, episode, five_cases
 
 import edgecell
 from edgecell_runtime.arrays import Bools, Floats
@@ -16,7 +16,6 @@ from edgecell_runtime.log import Log
 from edgecell_runtime.model import Model
 
 CELLS = {"samsung_20r": 2.028, "leaf": 30.6, "lead_acid": 19.87, "lfp_plateau": 1.2}  # Ah
-BUS_AH = 505
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +45,12 @@ class Result:
 
 
 def fitted(paths: Iterable[Path]) -> Model:
-    return edgecell.quantise(edgecell.fit_cell([log for path in sorted(paths) for log in edgecell.read_logs(path)]))
+    return edgecell.fit_cell([log for path in sorted(paths) for log in edgecell.read_logs(path)])
 
 
 def run(model: Model, episodes: Sequence[Episode]) -> Result:
-    return Result(episodes, [edgecell.estimate(model, each.log, initial_soc=each.initial_soc) for each in episodes])
+    fixed = edgecell.quantise(model)
+    return Result(episodes, [edgecell.estimate(fixed, each.log, initial_soc=each.initial_soc) for each in episodes])
 
 
 def labelled(path: Path) -> tuple[Log, Floats]:
@@ -67,7 +67,7 @@ def cell(name: str) -> Result:
     return run(fitted(folder.glob("fit/*")), episodes)
 
 
-def pack(name: str) -> Result:
+def pack_episode(name: str) -> Episode:
     folder = DATA / "packs_in_service" / name
     first, later, truth = (
         np.loadtxt(folder / f"{each}.csv", delimiter=",", skiprows=1)
@@ -76,24 +76,25 @@ def pack(name: str) -> Result:
     both = np.vstack([first, later])
     log = Log(both[:, 0], both[:, 3:], both[:, 1], both[:, 2])
     reference = np.pad(truth[:, 1:], ((len(first), 0), (0, 0)))
-    return run(fitted(folder.glob("lab_*")), [episode(name, log, None, reference, later[0, 0] - first[0, 0])])
+    return episode(name, log, None, reference, later[0, 0] - first[0, 0])
+
+
+def pack(name: str) -> Result:
+    return run(fitted((DATA / "packs_in_service" / name).glob("lab_*")), [pack_episode(name)])
+
+
+def life() -> tuple[Episode, Floats]:
+    """Scored while the true health is above 0.8, and that health."""
+    path = DATA / "more_cells" / "cs2_35_ageing" / "test" / "life.bdf.csv"
+    time_s, voltage_v, current_a, soc, health = np.loadtxt(path, delimiter=",", skiprows=1).T
+    return Episode("life", Log(time_s, voltage_v, current_a), None, soc, health > 0.8), health
 
 
 def ageing() -> tuple[Result, float]:
-    """While the true health is above 0.8, and the health's RMSE in points."""
-    folder = DATA / "more_cells" / "cs2_35_ageing"
-    time_s, voltage_v, current_a, soc, health = np.loadtxt(
-        folder / "test" / "life.bdf.csv", delimiter=",", skiprows=1
-    ).T
-    log, scored = Log(time_s, voltage_v, current_a), health > 0.8
-    result = run(fitted(folder.glob("fit/*")), [Episode("life", log, None, soc, scored)])
-    return result, 100 * float(np.sqrt(np.mean((result.found[0].health - health)[scored] ** 2)))
-
-
-def bus() -> Result:
-    log, truth = labelled(DATA / "more_cells" / "bus_lfp" / "test" / "bus10_late.bdf.csv")
-    model = edgecell.quantise(edgecell.resized(edgecell.load_model(A123.example), BUS_AH))
-    return run(model, [episode("bus", log, None, truth, 2 * 86400)])
+    """With the health's RMSE in points."""
+    each, health = life()
+    result = run(fitted((DATA / "more_cells" / "cs2_35_ageing").glob("fit/*")), [each])
+    return result, 100 * float(np.sqrt(np.mean((result.found[0].health - health)[each.scored] ** 2)))
 
 
 def health_drift(result: Result) -> tuple[float, float]:
@@ -107,12 +108,12 @@ def row(name: str, result: Result) -> list[str]:
 
 
 if __name__ == "__main__":
-    cells, (life, health_error) = {name: cell(name) for name in CELLS}, ageing()
+    cells, (worn, health_error) = {name: cell(name) for name in CELLS}, ageing()
     print_table(
         ["Cell", "Score", "Coverage", "Flagged", *CASES[:5]],
         [[*row(f"`{name}`", each), *(f"{each.error(case):.2f}" for case in CASES[:5])] for name, each in cells.items()],
     )
-    long_runs = {"`home`": pack("home"), "`bike`": pack("bike"), "`cs2_35_ageing`": life, "`bus_lfp`": bus()}
+    long_runs = {"`home`": pack("home"), "`bike`": pack("bike"), "`cs2_35_ageing`": worn}
     print_table(["Run", "RMSE", "Coverage", "Flagged"], [row(*each) for each in long_runs.items()])
     print(f"Health on cs2_35_ageing: {health_error:.1f} points RMSE.")
     print(

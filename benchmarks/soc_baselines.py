@@ -1,18 +1,22 @@
 """What edgecell's estimators are compared with. Each gets a circuit fitted to the same logs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
+from scipy import linalg
 
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.model import CellModel, Dynamics
 from edgecell_runtime.log import Log
-from edgecell_trainer.cell.circuit import fit_circuit
+from edgecell_trainer.cell.circuit import settled, weights_of
+from edgecell_trainer.cell.folds import KEPT
 from edgecell_trainer.cell.labels import label
-from edgecell_trainer.cell.tables import PAIR_KNOTS, SOC_KNOTS
-from edgecell_trainer.cell.windows import Windows, windows_of
+from edgecell_trainer.cell.points import points_of
+from edgecell_trainer.cell.prior import Prior
+from edgecell_trainer.cell.screening import screened
+from edgecell_trainer.cell.tables import COARSE_TABLES, PAIR_KNOTS, SOC_KNOTS
 
 _TWO_RC = Dynamics(time_constants_s=(20.0, 400.0, 400.0))
 
@@ -39,11 +43,6 @@ def counting_with_reset(model: CellModel, log: Log, initial_soc: float | None) -
         soc = min(max(soc, 0.0), 1.0)
         socs.append(soc)
     return np.array(socs)
-
-
-class _NoHysteresis(Windows):
-    def hysteresis(self, dynamics: Dynamics) -> Floats:
-        return np.zeros(len(self))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,13 +89,32 @@ class TwoRcEkf:
         return ocv_v, np.gradient(ocv_v, SOC_KNOTS), shares @ self.resistances
 
 
+def smooth(error_v: Floats) -> Prior:
+    """Only that neighbouring entries are alike, which leaves the tables free to make up for the simpler circuit."""
+
+    def penalty(scale_v: Floats, by_axis: tuple[float, float]) -> Floats:
+        entries = np.eye(scale_v.size).reshape(*scale_v.shape, -1)
+        steps = [
+            (size * np.diff(entries, axis=axis) / np.delete(scale_v, 0, axis)[..., None]).reshape(-1, scale_v.size)
+            for axis, size in enumerate(by_axis)
+        ]
+        return sum(each.T @ each for each in steps) + 1e-6 * np.eye(scale_v.size)
+
+    fine_v = np.array([np.interp(SOC_KNOTS, PAIR_KNOTS, row) for row in error_v])
+    precision = linalg.block_diag(penalty(fine_v, (0.5, 0.001)), *[penalty(error_v, (0.03, 0.7))] * COARSE_TABLES)
+    return Prior(np.zeros(len(precision)), precision, np.zeros(len(precision)))
+
+
 def fit_two_rc(logs: Sequence[Log]) -> TwoRcEkf:
-    labels = label(logs)
-    runs = []
-    for run in labels.runs:
-        if windows := windows_of(run, labels.capacity_ah, _TWO_RC):
-            plain = _NoHysteresis(**{field.name: getattr(windows, field.name) for field in fields(windows)})
-            runs.append(replace(plain, loads=windows.loads * [1, 0, 1, 1, 0, 0]))
-    fit = fit_circuit(runs, _TWO_RC)
-    ocv_v, coarse = fit.grid.split(fit.solution)
-    return TwoRcEkf(labels.capacity_ah, fit.grid.temperatures_c, ocv_v, np.array(coarse)[[0, 2, 3]])
+    fit = settled(label(screened(logs, []), None, None).runs, None)
+    points = [points_of(run, each.choice, _TWO_RC) for run, each in zip(fit.runs, fit.problem.points, strict=True)]
+    plain = [replace(each, loads=each.loads * [1, 0, 1, 1, 0, 0], hysteresis=0 * each.hysteresis) for each in points]
+    grid, error_v, problem = fit.problem.grid, fit.error_v, replace(fit.problem, points=plain)
+    for _ in range(5):
+        problem = replace(problem, prior=smooth(error_v))
+        residuals = problem.residuals({KEPT: (solution := problem.solve())})
+        error_v = grid.typical(plain, residuals)
+        weights = [weights_of(grid, *each, error_v) for each in zip(plain, residuals, strict=True)]
+        problem = replace(problem, weights=weights)
+    ocv_v, coarse = grid.split(solution.values)
+    return TwoRcEkf(fit.runs[0].capacity_ah, grid.temperatures_c, ocv_v, np.array(coarse)[[0, 2, 3]])

@@ -9,10 +9,10 @@ from edgecell_export import quantise
 from edgecell_runtime.cell.estimator import estimate
 from edgecell_trainer.cell import fit_cell
 
-# The last two of LG and the last of A123 guard today's figures, which miss their targets of 1.2, 0.88 and 3.5.
+# LG's last guards today's figure, which misses its target of 0.88.
 LIMITS = {
-    "LG": [0.36, 0.48, 0.73, 0.68, 1.3, 1.05],
-    "A123": [1.5, 2.0, 5.0, 3.0, 3.8],
+    "LG": [0.36, 0.48, 0.73, 0.68, 1.2, 1.05],
+    "A123": [1.5, 2.0, 5.0, 3.0, 3.5],
 }
 
 
@@ -52,3 +52,32 @@ def test_health_follows_a_cell_that_ages_and_stays_on_one_that_does_not(benchmar
     assert life.error() <= 3 and health_error <= 4
     rmse, furthest = in_service.health_drift(in_service.cell("leaf"))
     assert rmse <= 3 and furthest <= 5.2  # today's figure; the target is 3
+
+
+@pytest.mark.parametrize(("name", "limit"), [("samsung_20r", 0.7), ("leaf", 0.95), ("lead_acid", 3.6)])
+def test_other_cells_are_accurate_and_covered(benchmark, name, limit):
+    """The last two guard today's figures, which miss their targets of 0.9 and 2.5."""
+    result = benchmark("in_service").cell(name)
+    assert result.error() <= limit and result.coverage >= 0.9
+
+
+@pytest.mark.parametrize(
+    ("source", "name", "limit"),
+    [
+        ("from_preset", "home", 8),
+        ("from_preset", "bike", 3),
+        ("from_preset", "bus_lfp", 4.5),
+        ("from_own_logs", "home", 3),
+        ("from_own_logs", "bike", 3),
+        ("from_own_logs", "bus_lfp", 4.5),
+    ],
+)
+def test_a_pack_needs_no_laboratory(benchmark, source, name, limit):
+    result = getattr(benchmark("without_a_lab"), source)(name)
+    assert result.error() <= limit and result.coverage >= 0.9
+
+
+@pytest.mark.parametrize("name", ["samsung_20r", "cs2_35_ageing"])
+def test_a_preset_serves_measured_cells_that_it_was_not_built_from(benchmark, name):
+    whole, _ = benchmark("without_a_lab").on_a_cell(name)
+    assert whole.error() <= 7 and whole.coverage >= 0.9

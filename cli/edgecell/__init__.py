@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from edgecell_export import Budget, export, quantise
     from edgecell_runtime.bdf import write_bdf
     from edgecell_runtime.cell.estimator import Estimator
+    from edgecell_runtime.cell.presets import preset
     from edgecell_runtime.cell.resizing import resized
     from edgecell_runtime.errors import InputError
     from edgecell_runtime.flow.control import FlowController
@@ -52,6 +53,7 @@ __all__ = [
     "hil",
     "load_model",
     "predict",
+    "preset",
     "quantise",
     "read_log",
     "read_logs",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -36,15 +36,40 @@ def estimate(
     backend: Backend | None = None,
     capacity_ah: float | None = None,
 ) -> Estimate:
-    """Each cell's SOC at each row of a log. The backend is `float`, unless the model is already quantised."""
+    """Each cell's SOC at each row of a log. With no backend given, the integer core runs wherever it can."""
+    from edgecell_runtime.cell.estimator import joined
+
+    return joined(estimate_blocks(edgecell.resized(model, capacity_ah), log, method, initial_soc, backend), log)
+
+
+def estimate_blocks(
+    model: Model, log: Log, method: Method, initial_soc: float | Sequence[float] | None, backend: Backend | None
+) -> Iterator[Estimate]:
     from edgecell_runtime.cell import estimator
 
     if backend == "onnx" and method != "counting":
         raise InputError("the onnx backend runs the learned map, which only counting uses; choose that method")
-    model, graph = _on_backend(edgecell.resized(model, capacity_ah), backend)
-    return estimator.estimate(
-        estimator.with_graph(model, graph) if graph else model, log, method=method, initial_soc=initial_soc
-    )
+    if backend is None and model.kind == "cell":
+        model, log = _for_the_core(model, log)
+    model, graph = _on_backend(model, backend)
+    model = estimator.with_graph(model, graph) if graph else model
+    return estimator.estimate_blocks(model, log, method=method, initial_soc=initial_soc)
+
+
+def _for_the_core(model: Model, log: Log) -> tuple[Model, Log]:
+    """Quantised, if the core is built and can hold the model. Currents beyond its microamperes are scaled down."""
+    from edgecell_runtime.bridge.native import is_built
+    from edgecell_runtime.cell.resizing import LARGEST_A, capacity_of
+
+    if not is_built():
+        return model, log
+    try:
+        if max(capacity_of(model), abs(log.current_a).max()) < LARGEST_A:
+            return edgecell.quantise(model), log
+        one_ah = edgecell.quantise(edgecell.resized(model, 1.0))
+        return one_ah, replace(log, current_a=log.current_a / capacity_of(model))
+    except InputError:
+        return model, log
 
 
 def predict(
@@ -55,7 +80,7 @@ def predict(
     free_run: bool = False,
     initial_soc: float | None = None,
 ) -> Any:
-    """Run a map on rows of its inputs, a voltage or Tremblay model on a `Log`, or a load model on a series."""
+    """Run a map on rows of its inputs, a cell, voltage or Tremblay model on a `Log`, or a load model on a series."""
     from edgecell_runtime.predictors import prediction
 
     model, graph = _on_backend(model, backend)

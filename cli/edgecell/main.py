@@ -12,7 +12,20 @@ import typer
 
 import edgecell
 from edgecell import commands
-from edgecell.commands import convert, demo, emulate, estimate, export, firmware, hil, inspect, predict, reproduce, run
+from edgecell.commands import (
+    convert,
+    demo,
+    emulate,
+    estimate,
+    export,
+    firmware,
+    hil,
+    inspect,
+    predict,
+    preset,
+    reproduce,
+    run,
+)
 from edgecell.terminal import say
 from edgecell_runtime.errors import InputError
 
@@ -31,6 +44,7 @@ for module in pkgutil.iter_modules(commands.__path__):
 app.command("demo")(demo.command)
 app.command("inspect")(inspect.command)
 app.command("convert")(convert.command)
+app.command("preset")(preset.command)
 app.add_typer(fit, name="fit")
 app.command("estimate")(estimate.command)
 app.command("predict")(predict.command)

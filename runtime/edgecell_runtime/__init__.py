@@ -7,6 +7,7 @@ from edgecell_runtime.lazy import lazy_names
 if TYPE_CHECKING:
     from edgecell_runtime.cell.estimator import Estimate, Estimator, estimate
     from edgecell_runtime.cell.pack import Pack, summarise_pack
+    from edgecell_runtime.cell.presets import preset
     from edgecell_runtime.cell.resizing import resized
     from edgecell_runtime.errors import InputError
     from edgecell_runtime.flow.control import Decision, FlowController
@@ -26,6 +27,7 @@ __all__ = [
     "estimate",
     "load_model",
     "predict",
+    "preset",
     "resized",
     "run",
     "save_model",

@@ -59,6 +59,11 @@ class Model:
     outputs: tuple[Signal, ...]
     provenance: Provenance = field(default_factory=Provenance)
 
+    @property
+    def format_version(self) -> int:
+        """The oldest version of the file that holds this model."""
+        return 1
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Map(Model):

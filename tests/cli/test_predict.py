@@ -34,11 +34,21 @@ def test_a_column_name_does_not_become_a_formula(random_ann, tmp_path):
     assert list(rows_of(tmp_path / "o.csv")[0]) == ["'=a+b", "prediction"]
 
 
-def test_a_cell_model_is_sent_to_estimate(cell_model_path, tmp_path, capsys):
-    (tmp_path / "in.csv").write_text("time_s,voltage_v,current_a\n0,3.7,0\n1,3.7,0\n")
-    assert main(["predict", str(cell_model_path), str(tmp_path / "in.csv"), "-o", str(tmp_path / "o.csv")]) == 2
-    assert "use `estimate`" in capsys.readouterr().err
-    assert not (tmp_path / "o.csv").exists()
+@pytest.mark.parametrize("start", [(), ("--initial-soc", 0.9)])
+def test_a_cell_model_gives_the_plants_voltage_from_the_current_alone(cli, drive, cell_model_path, tmp_path, start):
+    drive()
+    log = edgecell.read_log(tmp_path / "drive.csv")
+    edgecell.write_bdf(replace(log, voltage_v=log.voltage_v - 0.2 * (log.time_s > 60)), tmp_path / "wrong.csv")
+    assert cli("predict", cell_model_path, "wrong.csv", "-o", "v.csv", "--current-sign", "charge", *start).code == 0
+    assert [float(row["prediction"]) for row in rows_of(tmp_path / "v.csv")] == pytest.approx(log.voltage_v, abs=0.03)
+
+
+def test_a_cells_prediction_counts_nothing_across_a_gap_and_needs_the_fitted_model(cell_model):
+    log = edgecell.Log([0, 86400, 2 * 86400], [[3.8, 3.6]] * 3, [0, -3, 0])
+    assert edgecell.predict(cell_model, log)[2] == pytest.approx([3.8, 3.6], abs=0.002)
+    for backend in ("fixed", "onnx"):
+        with pytest.raises(edgecell.InputError, match="no backend"):
+            edgecell.predict(cell_model, log, backend=backend)
 
 
 def test_reproduce_says_what_stood_in_where_the_data_is_absent(tmp_path, capsys):

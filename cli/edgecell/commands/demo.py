@@ -24,6 +24,7 @@ def command(
     from edgecell_hil import simulated_logs
     from edgecell_hil.targets import find_target
     from edgecell_runtime.bridge import native
+    from edgecell_trainer.cell.fit import fit_in_full
 
     model_path, page = out / f"{_NAME}.json", out / f"{_NAME}.report.html"
     soc_path, firmware, bench = out / f"{_NAME}.soc.csv", out / "firmware", out / "hil"
@@ -38,13 +39,14 @@ def command(
             path = out / "logs" / f"{log.name}.bdf.csv"
             edgecell.write_bdf(log, path)
             logs.append(edgecell.read_log(path))
-        model = edgecell.fit_cell(logs, progress=progress)
-        fit_cell.save(model, logs, fitted, progress)
+        fit = fit_in_full(logs, progress=progress)
+        model = fit.model
+        fit_cell.save(fit, logs, fitted, progress)
 
         progress("estimating a drive that the fit has not seen")
         unseen = next(log for log in simulated_logs(seed=1) if log.name == _UNSEEN_LOG)
         states = api.estimate(model, unseen, initial_soc=_WRONG_SOC, backend="fixed")
-        estimate.save(states, unseen, soc_path)
+        written = estimate.save([states], unseen, soc_path)
         error = (states.soc - unseen.extra["soc"])[unseen.time_s >= _SETTLE_S]
         rmse_points = 100 * float((error**2).mean()) ** 0.5
 
@@ -54,7 +56,7 @@ def command(
 
     result = {
         "fit": {**fitted.result(model), "capacity_ah": model.capacity_ah},
-        "estimate": {**estimate.result(states, soc_path), "rmse_points": rmse_points},
+        "estimate": {**estimate.result(written, soc_path), "rmse_points": rmse_points},
         "export": export.result(exported),
         "hil": hil.result(run, bench),
         "passed": run.passed,
@@ -62,8 +64,8 @@ def command(
     }
     lines = [
         f"Simulated {len(logs)} logs of a Li-ion cell in {out / 'logs'}",
-        *fitted.lines(model, fit_cell.summary(model)),
-        *estimate.lines(states, soc_path),
+        *fit_cell.lines(fit, fitted),
+        *estimate.lines(written, soc_path),
         f"  an unseen drive from a wrong start: {rmse_points:.2f} SOC points RMSE after {_SETTLE_S} s",
         *export.lines(exported),
         *hil.lines(run, bench),

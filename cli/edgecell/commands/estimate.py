@@ -1,4 +1,5 @@
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -6,26 +7,29 @@ import typer
 
 import edgecell
 from edgecell import api, terminal
-from edgecell.commands.options import Backend, Capacity, Json, reader_notes, reads_logs
+from edgecell.commands.options import Capacity, Json, reader_notes, reads_logs
 from edgecell.outputs import check_outputs
 
 if TYPE_CHECKING:
+    from edgecell_runtime.arrays import Ints
     from edgecell_runtime.cell.estimator import Estimate
-    from edgecell_runtime.cell.pack import Pack
     from edgecell_runtime.log import Log
     from edgecell_trainer.reading import ReadOptions
 
 
 @reads_logs
 def command(
-    model: Annotated[Path, typer.Argument(help="A model from `fit cell`, or an export's NAME.fixed.json.")],
+    model: Annotated[Path, typer.Argument(help="A model from `fit cell` or `preset`, or an export's NAME.fixed.json.")],
     log: Annotated[Path, typer.Argument(help="A log of one cell or of a pack.")],
     out: Annotated[Path, typer.Option("--out", "-o", help="The CSV file to write.")],
     initial_soc: Annotated[
         float | None, typer.Option(help="The SOC at the first row, from 0 to 1, if it is known.")
     ] = None,
     method: Annotated[api.Method, typer.Option(help="A filter, or counting re-anchored at rest.")] = "kalman",
-    backend: Backend = None,
+    backend: Annotated[
+        api.Backend | None,
+        typer.Option(help="The integer C that a chip runs (the default, where it can), NumPy, or the ONNX graph."),
+    ] = None,
     health: Annotated[bool, typer.Option("--health", help="Add the columns health and status.")] = False,
     capacity_ah: Capacity = None,
     as_json: Json = False,
@@ -38,20 +42,42 @@ def command(
         cell = edgecell.resized(edgecell.load_model(model), capacity_ah)
         samples = edgecell.read_log(log, options=reading)
         progress(f"estimating {len(samples):,} rows")
-        estimate = api.estimate(cell, samples, method=method, initial_soc=initial_soc, backend=backend)
-        save(estimate, samples, out, health=health)
-    notes = [*reader_notes([samples]), *flag_notes(estimate, samples)]
-    terminal.finish(result(estimate, out), lines(estimate, out), notes, as_json=as_json)
+        blocks = api.estimate_blocks(cell, samples, method, initial_soc, backend)
+        written = save(blocks, samples, out, health=health)
+    notes = [*reader_notes([samples]), *flag_notes(written, samples)]
+    terminal.finish(result(written, out), lines(written, out), notes, as_json=as_json)
 
 
-def save(estimate: "Estimate", log: "Log", out: Path, *, health: bool = False) -> None:
-    from edgecell_runtime.formats.columns import write_columns
+@dataclass(frozen=True, eq=False)
+class Written:
+    """What is kept of the estimates once they are in the file."""
+
+    last: "Estimate"
+    status: "Ints"  # a row for each of the log's, and a column for each cell
+
+
+def save(blocks: Iterable["Estimate"], log: "Log", out: Path, *, health: bool = False) -> Written:
+    import numpy as np
+
+    from edgecell_runtime import Estimate
+    from edgecell_runtime.formats.columns import write_blocks
 
     names = ["soc", "soc_sigma", "soc_display", *(["health", "status"] if health else [])]
-    write_columns({"time_s": log.time_s, **{name: getattr(estimate, name).round(6) for name in names}}, out)
+    status, last = np.empty((len(log), log.cells), np.uint8), {}
+
+    def columns() -> Iterator[dict[str, Any]]:
+        rows = np.s_[0:0]
+        for block in blocks:
+            rows = np.s_[rows.stop : rows.stop + len(block.soc)]
+            status[rows] = block.status.reshape(-1, log.cells)
+            last.update({name: values[-1].reshape(-1) for name, values in vars(block).items()})
+            yield {"time_s": log.time_s[rows], **{name: getattr(block, name).round(6) for name in names}}
+
+    write_blocks(columns(), out)
+    return Written(Estimate(**last), status)
 
 
-def flag_notes(estimate: "Estimate", log: "Log") -> Iterator[str]:
+def flag_notes(written: Written, log: "Log") -> Iterator[str]:
     """For each bit of the status that was ever set: what it means, where, and what to do."""
     from edgecell_runtime.cell import status
 
@@ -61,33 +87,31 @@ def flag_notes(estimate: "Estimate", log: "Log") -> Iterator[str]:
         status.MISSIZED_CURRENT: "give the battery's capacity with --capacity-ah, or the current's unit with --unit",
     }
     for bit, meaning in status.MEANINGS.items():
-        flagged = estimate.status.reshape(len(log), -1) & bit != 0
+        flagged = written.status & bit != 0
         if (rows := flagged.any(axis=1).nonzero()[0]).size:
             where = f"on {rows.size:,} of {len(log):,} rows, first at {log.time_s[rows[0]]:g} s"
             cells = status.cells_in_words(flagged.any(axis=0))
             yield f"{meaning}{cells} {where} (status {bit}); {advice.get(bit, '--health shows which')}"
 
 
-def result(estimate: "Estimate", out: Path) -> dict[str, Any]:
-    last = {f"last_{name}": getattr(estimate, name)[-1].reshape(-1) for name in ("soc", "soc_sigma")}
-    pack = {"last_pack_soc": last_pack(estimate).soc, "flags": estimate.reasons}
-    return {"output": out, "rows": len(estimate.soc), "cells": estimate.soc[-1].size, **last, **pack}
+def result(written: Written, out: Path) -> dict[str, Any]:
+    from edgecell_runtime import summarise_pack
+
+    last, (rows, cells) = written.last, written.status.shape
+    pack = {"last_pack_soc": summarise_pack(last).soc, "flags": replace(last, status=written.status).reasons}
+    return {"output": out, "rows": rows, "cells": cells, "last_soc": last.soc, "last_soc_sigma": last.soc_sigma, **pack}
 
 
-def lines(estimate: "Estimate", out: Path) -> list[str]:
+def lines(written: Written, out: Path) -> list[str]:
     import numpy as np
 
-    pack = last_pack(estimate)
-    soc, sigma = (np.delete(values[-1], pack.left_out) for values in (estimate.soc, estimate.soc_sigma))
+    from edgecell_runtime import summarise_pack
+
+    pack = summarise_pack(written.last)
+    soc, sigma = (np.delete(values, pack.left_out) for values in (written.last.soc, written.last.soc_sigma))
     span = f"{soc.min():.1%} to {soc.max():.1%}" if soc.size > 1 else f"{soc.min():.1%}"
-    said = [f"Wrote {len(estimate.soc):,} rows to {out}; the last SOC is {span}, σ {sigma.max():.1%}"]
+    said = [f"Wrote {len(written.status):,} rows to {out}; the last SOC is {span}, σ {sigma.max():.1%}"]
     if soc.size > 1 or pack.left_out:
         without = f", without cell {', '.join(str(i + 1) for i in pack.left_out)}" * bool(pack.left_out)
         said.append(f"The pack is at {pack.soc:.1%}{without}; cell {pack.weakest + 1} will be empty first")
     return said
-
-
-def last_pack(estimate: "Estimate") -> "Pack":
-    from edgecell_runtime import Estimate, summarise_pack
-
-    return summarise_pack(Estimate(*(values[-1].reshape(-1) for values in vars(estimate).values())))

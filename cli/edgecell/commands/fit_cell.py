@@ -4,22 +4,27 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-import edgecell
 from edgecell import terminal
 from edgecell.commands.fitting import FitFiles, Out, Report, Seed, fit_files
-from edgecell.commands.options import Json, read_all, reader_notes, reads_logs
+from edgecell.commands.options import CHEMISTRIES, Json, read_all, reader_notes, reads_logs
 
 if TYPE_CHECKING:
-    from edgecell_runtime.cell.model import CellModel
+    from edgecell.reports.page import Page
     from edgecell_runtime.log import Log
+    from edgecell_trainer.cell.fit import CellFit
     from edgecell_trainer.reading import ReadOptions
 
 
 @reads_logs
 def command(
-    logs: Annotated[list[Path], typer.Argument(help="Logs of one type of cell, in any order.")],
+    logs: Annotated[list[Path], typer.Argument(help="Logs of one type of cell, or of a pack in service.")],
     out: Out,
-    capacity_ah: Annotated[float | None, typer.Option(help="The capacity, if no log shows it.")] = None,
+    capacity_ah: Annotated[
+        float | None, typer.Option(help="The capacity, if no log shows it. With --chemistry, the nameplate's.")
+    ] = None,
+    chemistry: Annotated[
+        str | None, typer.Option(help=f"Its preset stands for what the logs do not show. {CHEMISTRIES}")
+    ] = None,
     map_model: Annotated[Literal["ann", "anfis", "rbf"], typer.Option(help="Maps rested voltage to SOC.")] = "ann",
     seed: Seed = 0,
     report: Report = True,
@@ -28,21 +33,28 @@ def command(
     reading: "ReadOptions",
 ) -> None:
     """Fit capacity, OCV, resistances, hysteresis and the voltage-to-SOC map to unlabelled logs."""
+    from edgecell_trainer.cell.fit import fit_in_full
+
     files = fit_files(out, logs, report=report)
     with terminal.progress("reading") as progress:
         runs = read_all(logs, reading, progress)
-        model = edgecell.fit_cell(runs, capacity_ah=capacity_ah, map_model=map_model, seed=seed, progress=progress)
-        save(model, runs, files, progress)
-    details = {"capacity_ah": model.capacity_ah, "temperatures_c": model.temperatures_c}
-    files.finish(model, summary(model), reader_notes(runs), as_json=as_json, **details)
+        fit = fit_in_full(runs, capacity_ah, chemistry, map_model, seed, progress)
+        save(fit, runs, files, progress)
+    model = fit.model
+    details = {"capacity_ah": model.capacity_ah, "temperatures_c": model.temperatures_c, "verdict": fit.verdict}
+    notes = [*reader_notes(runs), *model.provenance.notes]
+    terminal.finish({**files.result(model), **details}, lines(fit, files), notes, as_json=as_json)
 
 
-def save(model: "CellModel", logs: Sequence["Log"], files: FitFiles, progress: Callable[[str], None]) -> None:
-    from edgecell.reports.cell import cell_page
+def save(fit: "CellFit", logs: Sequence["Log"], files: FitFiles, progress: Callable[[str], None]) -> None:
+    def page() -> "Page":
+        from edgecell.reports.cell import cell_page
 
-    files.write(model, lambda: cell_page(model, logs, name=files.model.stem), progress)
+        return cell_page(fit, logs, name=files.model.stem)
+
+    files.write(fit.model, page, progress)
 
 
-def summary(model: "CellModel") -> str:
-    temperatures = ", ".join(f"{value:.0f}" for value in model.temperatures_c)
-    return f"{model.capacity_ah:.4g} Ah, with tables at {temperatures} °C"
+def lines(fit: "CellFit", files: FitFiles) -> list[str]:
+    temperatures = ", ".join(f"{value:.0f}" for value in fit.model.temperatures_c)
+    return files.lines(fit.model, f"{fit.model.capacity_ah:.4g} Ah, with tables at {temperatures} °C", fit.verdict)

@@ -38,10 +38,12 @@ class FitFiles:
     def result(self, model: "Model") -> dict[str, Any]:
         return {"model": self.model, "report": self.page, "kind": model.kind, "scores": dict(model.provenance.scores)}
 
-    def lines(self, model: "Model", summary: str) -> list[str]:
+    def lines(self, model: "Model", summary: str, verdict: Sequence[str] = ()) -> list[str]:
+        """A verdict in words takes the place of the scores."""
+        scores = [f"{name}: {value:.4g}" for name, value in model.provenance.scores.items()]
         return [
             f"Fitted {self.model}: {summary}",
-            *(f"  {name}: {value:.4g}" for name, value in model.provenance.scores.items()),
+            *(f"  {line}" for line in verdict or scores),
             *([f"Fit report: {self.page}"] if self.page else []),
         ]
 

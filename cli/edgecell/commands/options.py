@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from edgecell_runtime.log import Log
     from edgecell_trainer.reading import ReadOptions
 
+CHEMISTRIES = "lfp, nmc (also for NCA and LCO), or lead-acid (a battery of 12 V)."
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Capacity = Annotated[
     float | None, typer.Option(help="The capacity of a larger or smaller cell, or of several in parallel.")

@@ -22,12 +22,14 @@ def command(
     out: Annotated[Path, typer.Option("--out", "-o", help="The CSV file to write.")],
     backend: Backend = None,
     free_run: Annotated[bool, typer.Option("--free-run", help="Feed a voltage model its own predictions.")] = False,
-    initial_soc: Annotated[float | None, typer.Option(help="For a Tremblay model, the SOC at the first row.")] = None,
+    initial_soc: Annotated[
+        float | None, typer.Option(help="For a cell or Tremblay model, the SOC at the first row.")
+    ] = None,
     as_json: Json = False,
     *,
     reading: "ReadOptions",
 ) -> None:
-    """Run a map, voltage, Tremblay, load or flow model on new data."""
+    """Run a cell, map, voltage, Tremblay, load or flow model on new data."""
     from edgecell_runtime.formats.columns import write_columns
 
     check_outputs([out], [model, source])

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgecell_export.cell.tables import cell_tables
 from edgecell_export.family import (
     Deviation,
     Family,
@@ -22,6 +21,7 @@ from edgecell_runtime.bridge.fixed import FixedModel
 from edgecell_runtime.cell.estimator import Method, estimate
 from edgecell_runtime.cell.fixed import PPM, readings
 from edgecell_runtime.cell.model import CellModel, simulate
+from edgecell_runtime.cell.tables import cell_tables
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
 from edgecell_runtime.maps.scaling import to_integers
@@ -37,7 +37,7 @@ _PREFIXES: dict[Method, str] = {"kalman": "ec_soc", "counting": "ec_count"}
 _RMS_LIMIT = 0.005
 _MAP_LIMIT = 0.01  # on an LFP plateau the map is so steep that one millivolt is worth several times this
 _START_SOC = 0.9
-_LARGEST_A = 1000.0  # current_ua ends at 2147 A
+_MOST_TEST_A = 1000.0  # twice this still fits current_ua
 
 
 def _quantise(model: CellModel, input_scales: Scales, output_scales: Scales) -> FixedModel:
@@ -115,7 +115,7 @@ def _cycle(model: CellModel, rows: int) -> Log:
     hours = 4 * (ends - ends[0]) / ends[-1]
     c_rate = np.select([hours < 1.2, hours < 2.4, hours < 3], [-0.55, 0.0, 0.5]) * random.uniform(0, 2, rows)
     time_s = _whole(hours * 3600, 1e3)
-    current_a = _whole(c_rate * min(model.capacity_ah, _LARGEST_A), _SCALES["current_a"])
+    current_a = _whole(c_rate * min(model.capacity_ah, _MOST_TEST_A), _SCALES["current_a"])
     trained = model.soc_map.inputs[1]
     temperature_c = _whole(np.linspace(trained.low, trained.high, rows), _SCALES["temperature_c"])
     log = simulate(model, time_s, current_a, temperature_c, _START_SOC)
@@ -167,7 +167,7 @@ def _graph(model: CellModel) -> Graph:
 def _probes(model: CellModel) -> Ints:
     """Starts of each kind, then steps of every length and gaps, with any plausible readings."""
     random, shape = np.random.default_rng(0), (40, 12)
-    most_ua = min(50 * model.capacity_ah, 2 * _LARGEST_A) * 1e6
+    most_ua = min(50 * model.capacity_ah, 2 * _MOST_TEST_A) * 1e6
     columns = [
         np.broadcast_to(np.arange(shape[1]) == 0, shape),
         random.choice([_UNKNOWN, 0, 500_000, 1_000_000], shape),

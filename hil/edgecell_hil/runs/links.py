@@ -78,7 +78,7 @@ class SocLink(Link):
             [None if initial is None else round(initial * PPM)] * self._cells, method=self._estimator.method
         )
         socs = np.full(self._cells, np.nan if initial is None else initial)
-        self._twin = Core(self.fixed, socs, counting=self._estimator.method == "counting")
+        self._twin = Core(self.fixed.tables, socs, counting=self._estimator.method == "counting")
 
     def step(self, time_s: float, voltage_v: Floats, current_a: float, temperature_c: Floats | None) -> Ints:
         """Send a sample through any sensor faults. `time_s` counts from the first. Returns (cells, FIELDS)."""

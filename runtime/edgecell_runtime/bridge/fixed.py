@@ -33,5 +33,9 @@ class FixedModel(Model):
             raise InputError("its tables do not match its model_id; export it again")
         object.__setattr__(self, "model_id", model_id)
 
+    @property
+    def format_version(self) -> int:
+        return 2 if self.family == "cell" and self.tables["knee_q20"] < 0 else 1
+
 
 MODEL = FixedModel

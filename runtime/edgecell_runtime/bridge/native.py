@@ -45,6 +45,8 @@ def struct_of(kind: str, tables: Tables) -> ctypes.Structure:
             case Table():
                 targets.append(np.array(tables[field.name], dtype=field.ctype.removesuffix("_t")))
                 values.append(targets[-1].ctypes.data)
+            case Nested() if tables[field.name] is None:
+                values.append(None)
             case Nested():
                 targets.append(struct_of(tables[field.name]["kind"], tables[field.name]))
                 values.append(ctypes.addressof(targets[-1]))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from edgecell_runtime.arrays import Bools, Floats
 from edgecell_runtime.cell.covariance import SOC
-from edgecell_runtime.cell.model import Circuit, Dynamics, Tuning
+from edgecell_runtime.cell.model import Circuit, Dynamics, Tuning, low_current
 
 WINDOW_S = 10.0
 SETTLED_S = 16776.0  # an age at which nothing from before the start is left in the branches
@@ -25,7 +25,7 @@ class Window:
     elapsed_s: Floats
     last_s: Floats  # the last sample's share of that time
     c_rate: Floats  # as read
-    low_c_rate: Floats  # the mean of the current limited to the knee
+    low_c_rate: Floats  # the mean of `Belief.low_c_rate`
     reading: Floats  # the share of the time in which the current did not read zero
     ends_at_zero: Bools
     bad_current: Bools
@@ -78,6 +78,10 @@ class Belief:
         """How much of the overpotential is in doubt for a temperature beyond the fitted ones."""
         within_c = between(temperature_c, *self.circuit.temperatures_c[[0, -1]])
         return np.minimum(self.tuning.load_error_per_c * np.abs(temperature_c - within_c), 1)
+
+    def low_c_rate(self, c_rate: Floats | float) -> Floats:
+        """What passes the low series resistance, of a reading less the sensor's offset."""
+        return low_current(self.dynamics, c_rate - self.offset * np.not_equal(c_rate, 0))
 
     def count(self, counted: Floats, elapsed_s: ArrayLike) -> Bools:
         """Count a charge over the model's capacity, and let the display catch up. Says which cells spilled some."""

@@ -1,7 +1,7 @@
 """Estimate the state of charge of a cell or a series pack."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -26,6 +26,7 @@ from edgecell_runtime.model import Map, Model, family_name
 
 Method = Literal["kalman", "counting"]
 _MOST_CELLS = 2**16 - 1
+_BLOCK = 2**16  # readings
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +58,10 @@ class Estimator:
         if isinstance(model, CellModel):
             self._engine = (Kalman if method == "kalman" else Counting)(model, initial)
         elif isinstance(model, FixedModel) and model.family == "cell":
-            self._engine = Core(model, initial, counting=method == "counting")
+            self._engine = Core(model.tables, initial, counting=method == "counting")
         else:
             kind = family_name(model)
-            raise InputError(f"estimating SOC takes a model from `fit cell`, not one of kind {kind!r}")
+            raise InputError(f"estimating SOC takes a model from `fit cell` or `preset`, not one of kind {kind!r}")
 
     def step(
         self, voltage_v: ArrayLike, current_a: float, temperature_c: ArrayLike | None, elapsed_s: float
@@ -121,20 +122,44 @@ class Estimator:
 
 def estimate(model: Model, log: Log, *, method: Method = "kalman", initial_soc: ArrayLike | None = None) -> Estimate:
     """An estimate for each row of a log, shaped like its voltages."""
+    return joined(estimate_blocks(model, log, method=method, initial_soc=initial_soc), log)
+
+
+def estimate_blocks(
+    model: Model, log: Log, *, method: Method = "kalman", initial_soc: ArrayLike | None = None
+) -> Iterator[Estimate]:
+    """The same, some rows at a time, so that a long log's estimates need not all be held."""
     engine = Estimator(model, log.cells, method=method, initial_soc=initial_soc)._engine
-    if isinstance(engine, Core):
-        results = engine.run(*readings(log))
-    else:
-        shape = (len(log), log.cells)
-        voltages = log.voltage_v.reshape(shape)
-        temperatures = log.temperature_c
-        if temperatures is not None:
-            temperatures = np.broadcast_to(temperatures.reshape(len(log), -1), shape)
-        results = np.empty((5, *shape))
-        for row, elapsed_s in enumerate((elapsed_ms(log.time_s) / 1000).tolist()):
-            here_c = None if temperatures is None else temperatures[row]
-            results[:, row] = engine.step(checked(engine.model, voltages[row], log.current_a[row], here_c, elapsed_s))
-    return _estimate(results.reshape(5, *log.voltage_v.shape))
+    elapsed, size = elapsed_ms(log.time_s), 1 + _BLOCK // log.cells
+    for start in range(0, len(log), size):
+        part, part_ms = log.select(np.s_[start : start + size]), elapsed[start : start + size]
+        if isinstance(engine, Core):
+            results = engine.run(*readings(part)[:3], to_integers(part_ms, 1))
+        else:
+            results = _run(engine, part, part_ms / 1000)
+        yield _estimate(results.reshape(5, *part.voltage_v.shape))
+
+
+def joined(blocks: Iterable[Estimate], log: Log) -> Estimate:
+    soc, sigma, display, health = np.empty((4, *log.voltage_v.shape))
+    whole, start = Estimate(soc, sigma, display, health, np.empty(soc.shape, np.uint8)), 0
+    for block in blocks:
+        for name, values in vars(block).items():
+            getattr(whole, name)[start : start + len(values)] = values
+        start += len(block.soc)
+    return whole
+
+
+def _run(engine: Kalman | Counting, log: Log, elapsed_s: Floats) -> Floats:
+    shape = (len(log), log.cells)
+    voltages, temperatures = log.voltage_v.reshape(shape), log.temperature_c
+    if temperatures is not None:
+        temperatures = np.broadcast_to(temperatures.reshape(len(log), -1), shape)
+    results = np.empty((5, *shape))
+    for row, step_s in enumerate(elapsed_s.tolist()):
+        here_c = None if temperatures is None else temperatures[row]
+        results[:, row] = engine.step(checked(engine.model, voltages[row], log.current_a[row], here_c, step_s))
+    return results
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

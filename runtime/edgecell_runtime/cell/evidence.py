@@ -6,12 +6,13 @@ import numpy as np
 
 from edgecell_runtime.arrays import Bools, Floats
 from edgecell_runtime.cell.belief import SETTLED_S, Belief, Window, between, limited, unit
-from edgecell_runtime.cell.model import ERROR, HYSTERESIS, LOADS, Curve
+from edgecell_runtime.cell.model import ERROR, HYSTERESIS, LOADS, RESISTANCES, Curve
 from edgecell_runtime.cell.predict import Motion
 from edgecell_runtime.cell.start import rules_out
 
 _BAND = 1.5  # the voltage allows the SOCs within this many times its two errors together
 _CONTRADICTION = 3.0
+_MEDIUM_LOW = RESISTANCES.index("medium_low")
 _LEAST_WIDTH = 1 / 256
 
 
@@ -36,6 +37,10 @@ def evidence_of(belief: Belief, window: Window, motion: Motion) -> Evidence:
     curve, columns = belief.circuit.curve(window.temperature_c), belief.circuit.at(soc, window.temperature_c)
     load_v = (columns[..., LOADS] * motion.loads).sum(-1)
     lasting_v, passing_v = _errors(belief, window, columns, load_v)
+    total_drop_v = columns[..., LOADS].sum(-1)
+    if belief.dynamics.gassing:  # its resistance to charge is large, and says little
+        total_drop_v = total_drop_v - columns[..., LOADS][..., _MEDIUM_LOW]
+        passing_v = passing_v + belief.span_v / 4 * (motion.loads[..., _MEDIUM_LOW] > 0)
     ocv_v = window.voltage_v - load_v * (1 + belief.resistance) - columns[..., HYSTERESIS] * belief.hysteresis
     unbiased_v = ocv_v - lasting_v * belief.bias - own_lasting_v(belief, load_v) * belief.own_bias
     half_band_v = _BAND * (lasting_v + passing_v)
@@ -59,7 +64,7 @@ def evidence_of(belief: Belief, window: Window, motion: Motion) -> Evidence:
         lasting_v=lasting_v,
         passing_v=passing_v,
         load_v=load_v,
-        total_drop_v=columns[..., LOADS].sum(-1),
+        total_drop_v=total_drop_v,
         fit_error_v=columns[..., ERROR],
         distance=limited(nearest - soc, 0.5) * contradicted,
         at_knee=_at_knee(curve, window.voltage_v).astype(float),

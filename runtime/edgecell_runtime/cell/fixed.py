@@ -3,7 +3,7 @@
 import numpy as np
 
 from edgecell_runtime.arrays import Floats, Ints
-from edgecell_runtime.bridge.fixed import FixedModel
+from edgecell_runtime.bridge.layout import Tables
 from edgecell_runtime.bridge.native import call, struct_of
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
@@ -30,8 +30,8 @@ def readings(log: Log) -> tuple[Ints, Ints, Ints, Ints]:
 class Core:
     """The C states of a pack's cells."""
 
-    def __init__(self, model: FixedModel, initial_soc: Floats, counting: bool) -> None:
-        self.cell, self.cells = struct_of("cell", model.tables), len(initial_soc)
+    def __init__(self, tables: Tables, initial_soc: Floats, counting: bool) -> None:
+        self.cell, self.cells = struct_of("cell", tables), len(initial_soc)
         self.state = np.zeros(call("ec_host_soc_size", self.cells) // 4, dtype=np.int32)
         initial_ppm = to_integers(np.nan_to_num(initial_soc, nan=-1 / PPM), PPM)
         call("ec_host_soc_init", self.state, self.cells, int(counting), initial_ppm)

@@ -77,11 +77,11 @@ class Kalman:
         belief.last_v[:], belief.trial[:], belief.on_trial[:], belief.started[:] = np.nan, 0, False, False
 
     def _add(self, sample: Sample) -> None:
-        knee, elapsed_s = self.model.dynamics.knee_c_rate, sample.elapsed_s
+        elapsed_s = sample.elapsed_s
         self._window_s += elapsed_s
         self._reading_s += elapsed_s * (sample.c_rate != 0)
         self._charge += sample.c_rate * elapsed_s
-        self._low_charge += min(max(sample.c_rate, -knee), knee) * elapsed_s
+        self._low_charge += self.belief.low_c_rate(sample.c_rate).item() * elapsed_s
         self._voltage_sum += sample.voltage_v * elapsed_s
 
     def _doubt(self, sample: Sample, closing: bool) -> bool:

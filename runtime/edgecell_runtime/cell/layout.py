@@ -43,7 +43,12 @@ LAYOUT = Layout(
         Scalar("temperature_low_cdeg", "int16_t", "first row, 0.01 degC", (-6000, 15000)),
         Scalar("temperature_high_cdeg", "int16_t", "last row, 0.01 degC", (-6000, 15000)),
         Scalar("temperature_slope", "int32_t", "rows per 0.01 degC, Q23", (0, 1 << 16)),
-        Scalar("knee_q20", "int32_t", "knee of the series branch, C-rate, Q20", (1, 50 << 20)),
+        Scalar(
+            "knee_q20",
+            "int32_t",
+            "knee of the series branch, C-rate, Q20; negative if the cell gasses",
+            (-50 << 20, 50 << 20),
+        ),
         Scalar("hysteresis_rate_q8", "int32_t", "hysteresis per SOC, Q8", (1, 1 << 18)),
         Scalar("error_rate_q30", "int32_t", "independent readings per ms, Q30", (1, 1 << 20)),
         Scalar("error_charge_q8", "int32_t", "independent readings per SOC, Q8", (0, 1 << 18)),

@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import ClassVar
 
 import numpy as np
@@ -21,6 +21,7 @@ RESISTANCES = ("series", "series_low", "fast", "medium", "medium_low", "slow")
 # Columns of `Circuit.at`.
 OCV, LOADS, HYSTERESIS, ERROR = 0, slice(1, 7), 7, 8
 ROOM_TEMPERATURE_C = 25.0
+_GASSING_LOSS = 1 / 16
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Dynamics:
     time_constants_s: tuple[float, ...] = (15.0, 130.0, 1500.0)
     knee_c_rate: float = 0.5  # for the series branch; the medium branch bends at half of it
     hysteresis_soc: float = 0.02  # the charge that moves hysteresis from its middle to a limit
+    # A cell that gasses, as lead-acid does, stores only part of a charge, and only charge passes `medium_low`.
+    gassing: bool = field(default=False, metadata={"since": 2})
 
     def __post_init__(self) -> None:
         if len(self.time_constants_s) != 3:
@@ -59,9 +62,9 @@ class Tuning:
     sigma_scale: float = 1.0  # makes the reported sigma cover the errors seen on logs left out
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            if getattr(self, field.name) < 0:
-                raise InputError(f"{field.name} must not be negative")
+        for each in fields(self):
+            if getattr(self, each.name) < 0:
+                raise InputError(f"{each.name} must not be negative")
         if min(self.error_time_s, self.error_soc) <= 0:
             raise InputError("error_time_s and error_soc must be positive")
 
@@ -171,6 +174,10 @@ class CellModel(Model):
             if (table < 0).any() or (name == "error_v" and not table.all()):
                 raise InputError(f"{name} must be positive")
 
+    @property
+    def format_version(self) -> int:
+        return 2 if self.dynamics.gassing else 1
+
     @functools.cached_property
     def circuit(self) -> Circuit:
         loads = [self.resistances_ohm[name] * self.capacity_ah for name in RESISTANCES]
@@ -210,10 +217,20 @@ def circuit_of(soc_knots: Floats, temperatures_c: Floats, ocv_v: Floats, coarse:
     return Circuit(soc_knots, temperatures_c, np.stack([ocv_v, *np.array(fine)], axis=-1))
 
 
+def stored(dynamics: Dynamics, charge: Floats) -> Floats:
+    """What a charge or a discharge does to the charge held."""
+    return charge - _GASSING_LOSS * np.maximum(charge, 0) if dynamics.gassing else charge
+
+
+def low_current(dynamics: Dynamics, c_rate: ArrayLike) -> Floats:
+    """The part of a current that passes the low series resistance."""
+    return np.minimum(np.maximum(c_rate, -dynamics.knee_c_rate), dynamics.knee_c_rate)
+
+
 def load_currents(dynamics: Dynamics, c_rate: Floats, low_c_rate: Floats, branches: Floats) -> Floats:
     """The current through each of `RESISTANCES`, from the terminal's and the three branches' (last axis)."""
     fast, medium, slow = np.moveaxis(branches, -1, 0)
-    medium_low = np.clip(medium, -dynamics.knee_c_rate / 2, dynamics.knee_c_rate / 2)
+    medium_low = np.clip(medium, 0 if dynamics.gassing else -dynamics.knee_c_rate / 2, dynamics.knee_c_rate / 2)
     return np.stack([c_rate, low_c_rate, fast, medium, medium_low, slow], axis=-1)
 
 
@@ -237,10 +254,10 @@ def simulate(model: CellModel, time_s: Floats, current_a: Floats, temperature_c:
     """The log that the circuit itself would give, from rest. Its SOC is in `extra["soc_true"]`."""
     elapsed_s = np.diff(time_s, prepend=time_s[0])
     c_rate = np.asarray(current_a) / model.capacity_ah
-    steps = c_rate * elapsed_s / 3600
+    steps = stored(model.dynamics, c_rate * elapsed_s / 3600)
     soc = initial_soc + np.cumsum(steps)
     temperatures_c = np.full(len(time_s), temperature_c, dtype=float)
-    low = np.clip(c_rate, -model.dynamics.knee_c_rate, model.dynamics.knee_c_rate)
+    low = low_current(model.dynamics, c_rate)
     loads = load_currents(model.dynamics, c_rate, low, branch_history(model.dynamics, elapsed_s, c_rate))
     hysteresis = hysteresis_history(model.dynamics, steps, initial_soc)
     voltage_v = terminal_voltage(model.circuit.at(soc, temperatures_c), loads, hysteresis)

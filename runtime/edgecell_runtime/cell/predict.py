@@ -8,7 +8,7 @@ from edgecell_runtime.arrays import Bools, Floats
 from edgecell_runtime.cell import covariance
 from edgecell_runtime.cell.belief import SETTLED_S, WINDOW_S, Belief, Window, any_of, between, limited, steps_of
 from edgecell_runtime.cell.covariance import GAIN, OFFSET, RESISTANCE
-from edgecell_runtime.cell.model import load_currents
+from edgecell_runtime.cell.model import load_currents, stored
 
 _BOOT_PRIOR_S = 90.0  # after a start under load, the branches follow the mean current, shrunk by this much rest
 _DEAD_BAND_DRIFT = 0.004  # of the SOC, over an hour in which the current reads zero
@@ -35,10 +35,10 @@ def predict(belief: Belief, window: Window) -> Motion:
     hours = window.elapsed_s / 3600
     # A reading of exactly zero is taken to come from a dead band, which hides the offset too.
     offset = belief.offset * window.reading
-    counted = limited((window.c_rate - offset) * hours, 0.5)
+    counted = stored(belief.dynamics, limited((window.c_rate - offset) * hours, 0.5))
     spilled = any_of(belief.count(counted, window.elapsed_s) & belief.started)
     gain, soc = belief.gain.mean(-1, keepdims=True), belief.soc.mean(-1, keepdims=True)
-    c_rate, low_c_rate = (window.c_rate - offset) * gain, (window.low_c_rate - offset) * gain
+    c_rate, low_c_rate = (window.c_rate - offset) * gain, window.low_c_rate * gain
     back, current_step = (1 - window.last_s / window.elapsed_s) / 2, c_rate - belief.branches[..., 0]
     loads = load_currents(belief.dynamics, c_rate, low_c_rate, _advance_branches(belief, window, c_rate, back))
     moved = limited(counted * gain, 0.5)

@@ -90,7 +90,7 @@ def _rested_doubt_v(columns: Floats) -> Floats:
 def _band(belief: Belief, reading: Reading, soc: Floats) -> tuple[Floats, Floats, Floats]:
     """The lowest, the likeliest and the highest SOC that one sample allows."""
     curve, columns = belief.circuit.curve(reading.temperature_c), belief.circuit.at(soc, reading.temperature_c)
-    drop_v = _series_v(columns, reading.c_rate, limited(reading.c_rate, belief.dynamics.knee_c_rate))
+    drop_v = _series_v(columns, reading.c_rate, belief.low_c_rate(reading.c_rate))
     unloaded_v = reading.voltage_v - drop_v
     new_v, old_v = _branches_v(columns, reading.c_rate), _branches_v(columns, belief.branches[..., 1]) / 2
     plain = curve.soc(unloaded_v)
@@ -121,7 +121,7 @@ def _restart(belief: Belief, packs: Bools, cells: Bools, width: Floats, c_rate: 
     soc = mean_of(belief.soc, belief.started)
     full = soc > _FULL + _CONFIRMED
     rested = full | ((soc > _SURELY_FULL) & (c_rate < 0))  # nearly full, it cannot have been discharging for long
-    _begin_at(belief, packs, soc, np.where(full, belief.prior[SOC], UNKNOWN))
+    _begin_at(belief, packs, soc, np.where(full, belief.prior[SOC] + (1 - soc) ** 2, UNKNOWN))  # it may be quite full
     belief.covariance[packs, GAIN, GAIN] = belief.prior[GAIN]
     belief.hysteresis = np.where(packs, np.where(rested, 1, 2 * soc - 1), belief.hysteresis)
     belief.age_s = np.where(packs, SETTLED_S * rested, belief.age_s)

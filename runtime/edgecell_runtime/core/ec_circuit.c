@@ -11,7 +11,6 @@ void ec_circuit_current(const ec_cell_t *cell, int32_t current_ua, uint32_t elap
     const int gap = elapsed_ms > EC_GAP_MS;
 
     current->c_rate_q20 = bad ? 0 : c_rate_q20;
-    current->low_c_rate_q20 = ec_clamp(current->c_rate_q20, -cell->knee_q20, cell->knee_q20);
     current->elapsed_ms = gap ? 0 : (int32_t)elapsed_ms;
     current->status = (uint8_t)((bad ? EC_BAD_CURRENT : 0u) | (gap ? EC_GAP : 0u));
 }

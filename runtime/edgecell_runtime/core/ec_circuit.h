@@ -20,7 +20,7 @@ enum { EC_SERIES, EC_SERIES_LOW, EC_FAST, EC_MEDIUM, EC_MEDIUM_LOW, EC_SLOW, EC_
 /* A reading of the current, or zero in place of an implausible one. */
 typedef struct {
     int32_t c_rate_q20;     /* within 50C */
-    int32_t low_c_rate_q20; /* within the knee */
+    int32_t low_c_rate_q20; /* the filter sets it: less the offset, through ec_circuit_low */
     int32_t elapsed_ms;     /* 0 across a gap */
     uint8_t status;         /* EC_BAD_CURRENT and EC_GAP */
 } ec_current_t;
@@ -41,6 +41,20 @@ typedef struct {
 } ec_point_t;
 
 void ec_circuit_current(const ec_cell_t *cell, int32_t current_ua, uint32_t elapsed_ms, ec_current_t *current);
+
+/* Whether the cell gasses in charge, as lead-acid does. The knee's sign says so, which keeps the struct as released. */
+EC_HOT int ec_gasses(const ec_cell_t *cell)
+{
+    return cell->knee_q20 < 0;
+}
+
+/* The part of a current that passes the low series resistance. */
+EC_SMALL int32_t ec_circuit_low(const ec_cell_t *cell, int32_t c_rate_q20)
+{
+    const int32_t knee_q20 = ec_abs(cell->knee_q20);
+
+    return ec_clamp(c_rate_q20, -knee_q20, knee_q20);
+}
 
 EC_HOT int ec_temperature_is_plausible(int32_t temperature_cdeg)
 {

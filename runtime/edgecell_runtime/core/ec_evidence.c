@@ -93,6 +93,10 @@ void ec_evidence(const ec_step_t *step, const ec_window_t *window, const ec_pack
     terms[EC_TOTAL_DROP] = ec_circuit_resistance(&point, 0, EC_LOADS) >> 7;
     terms[EC_AT_KNEE] = at_knee(&curve, terms[EC_VOLTAGE]) ? EC_ONE_Q26 : 0;
     weigh_errors(pack, window, &curve, &point, terms);
+    if (ec_gasses(step->model)) { /* its resistance to charge is large, and says little */
+        terms[EC_TOTAL_DROP] -= ec_circuit_q5(&point, EC_MEDIUM_LOW);
+        terms[EC_PASSING] += window->loads[EC_MEDIUM_LOW] > 0 ? ec_circuit_span_q5(step->model) >> 2 : 0;
+    }
 
     ocv_q5 = terms[EC_VOLTAGE] - ec_with_resistance(pack, terms[EC_LOAD]);
     ocv_q5 -= ec_mul_q15(2 * ec_circuit_q5(&point, EC_HYSTERESIS), pack->hysteresis_q14);

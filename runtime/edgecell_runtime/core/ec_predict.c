@@ -73,6 +73,7 @@ static void advance_branches(ec_pack_state_t *pack, const ec_cell_t *model, ec_w
     const int settled = age == (int32_t)EC_SETTLED;
     /* After a start under load the branches follow the mean current, shrunk by some rest. */
     const int32_t least_q15 = settled ? 0 : ec_ratio(ms, age * 256 + BOOT_PRIOR_MS);
+    const int32_t knee_q20 = model->knee_q20 >> 1; /* negative for a cell that gasses, where only charge passes */
     int i;
 
     pack->age = (uint16_t)age;
@@ -90,7 +91,7 @@ static void advance_branches(ec_pack_state_t *pack, const ec_cell_t *model, ec_w
             window->unknown_q15[i - 1] = settled ? 0 : EC_ONE_Q15 - followed_q15(model, i, age * 256);
         }
     }
-    window->loads[EC_MEDIUM_LOW] = ec_clamp(window->loads[EC_MEDIUM], -(model->knee_q20 >> 1), model->knee_q20 >> 1);
+    window->loads[EC_MEDIUM_LOW] = ec_clamp(window->loads[EC_MEDIUM], ec_min(-knee_q20, 0), ec_abs(knee_q20));
     fit_loads(window);
 }
 
@@ -146,6 +147,9 @@ void ec_predict(const ec_step_t *step, ec_window_t *window)
 
     window->hours_q30 = ec_hours_q30(window->elapsed_ms);
     window->counted_q30 = ec_charge_q30(window->c_rate_q20, window->hours_q30);
+    if (ec_gasses(step->model) && window->counted_q30 > 0) {
+        window->counted_q30 -= window->counted_q30 >> 4; /* it stores 15/16 of its charge */
+    }
     window->live = 0;
     for (cell = step->cells; cell != step->end; cell++) {
         spilled |= ec_own_count(&cell->own, window->counted_q30, window->elapsed_ms) && (cell->own.flags & EC_STARTED);

@@ -138,8 +138,10 @@ static void restart(const ec_step_t *step)
     /* A cell that is nearly full cannot have been discharging for long. */
     const int rested = full || (soc_q30 > SURELY_FULL_Q30 && step->current.c_rate_q20 < 0);
     ec_pack_state_t *pack = step->pack;
+    /* One that looks nearly full may be quite full. */
+    const int32_t nearly = EC_ROM_I32(&step->model->variances[0]) + ec_covariance_of(EC_ONE_Q30 - soc_q30);
 
-    begin_at(pack, soc_q30, full ? EC_ROM_I32(&step->model->variances[0]) : EC_VARIANCE_LIMIT);
+    begin_at(pack, soc_q30, full ? nearly : EC_VARIANCE_LIMIT);
     pack->covariance[EC_VARIANCE(EC_GAIN)] = EC_ROM_I32(&step->model->variances[2]);
     pack->hysteresis_q14 = (int16_t)(rested ? EC_ONE_Q14 : first_hysteresis_q14(soc_q30));
     pack->age = rested ? EC_SETTLED : 0u;

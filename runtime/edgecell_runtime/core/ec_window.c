@@ -44,7 +44,7 @@ static void add_current(const ec_step_t *step)
     pack->window_ms = (int16_t)(pack->window_ms + current->elapsed_ms);
     pack->reading_ms = (int16_t)(pack->reading_ms + (current->c_rate_q20 != 0 ? current->elapsed_ms : 0));
     pack->charge_q11 += ec_mul(current->c_rate_q20 - offset_q20(step), current->elapsed_ms, 20 - 11);
-    pack->low_charge_q11 += ((current->low_c_rate_q20 - offset_q20(step) + 256) >> (20 - 11)) * current->elapsed_ms;
+    pack->low_charge_q11 += ((current->low_c_rate_q20 + 256) >> (20 - 11)) * current->elapsed_ms;
 }
 
 /* For a cell that is not as usual. Returns its bits, and WAITING. */
@@ -110,7 +110,7 @@ static void close_window(const ec_step_t *step)
     window.per_ms_q44 = (ec_ratio(INT32_C(1) << 13, window.elapsed_ms) << 16) + EC_ONE_Q15;
     last_q23 = (INT32_C(1) << 23) - ec_mul_high((int32_t)pack->window_ms << 11, window.per_ms_q44);
     window.c_rate_q20 = mean_q20(&window, pack->charge_q11, last->c_rate_q20 - offset_q20(step), last_q23);
-    window.low_c_rate_q20 = mean_q20(&window, pack->low_charge_q11, last->low_c_rate_q20 - offset_q20(step), last_q23);
+    window.low_c_rate_q20 = mean_q20(&window, pack->low_charge_q11, last->low_c_rate_q20, last_q23);
     window.reading_q15 = ec_clamp(ec_mul_high(reading_ms << 3, window.per_ms_q44), 0, EC_ONE_Q15);
     window.back_q15 = ec_max((INT32_C(1) << 23) - last_q23, 0) >> 9;
     ec_predict(step, &window);
@@ -151,6 +151,7 @@ uint8_t ec_window_step(ec_step_t *step, int32_t current_ua, uint32_t elapsed_ms)
 
     begin(step);
     ec_circuit_current(step->model, current_ua, elapsed_ms, &step->current);
+    step->current.low_c_rate_q20 = ec_circuit_low(step->model, step->current.c_rate_q20 - offset_q20(step));
     if (step->current.status & EC_GAP) {
         abandon_window(step);
         ec_predict_gap(step, elapsed_ms);

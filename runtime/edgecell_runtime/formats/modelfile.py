@@ -14,7 +14,7 @@ from edgecell_runtime.formats.schema import build
 from edgecell_runtime.formats.text import read_text
 from edgecell_runtime.model import Model, Provenance, family
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _PROVENANCE = tuple(field.name for field in dataclasses.fields(Provenance))
 
 
@@ -48,7 +48,8 @@ def load_model(path: PathLike) -> Model:
 
 
 def model_text(model: Model) -> str:
-    return _dump({"format_version": FORMAT_VERSION, **_plain(model)}, "") + "\n"
+    """In the oldest version that holds the model, so that an older model keeps its text, and with that its id."""
+    return _dump({"format_version": model.format_version, **_plain(model)}, "") + "\n"
 
 
 def model_sha256(model: Model) -> str:
@@ -68,7 +69,7 @@ def _from_document(document: Any, key: str) -> Model:
 
 def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
-        fields = {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value) if f.init}
+        fields = {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value) if _is_written(f, value)}
         if not isinstance(value, Model):
             return fields
         head = {"kind": value.kind, "inputs": fields.pop("inputs"), "outputs": fields.pop("outputs")}
@@ -78,6 +79,11 @@ def _plain(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [_plain(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _is_written(field: dataclasses.Field[Any], record: Any) -> bool:
+    """A field of a later version is left out while it has its default."""
+    return field.init and not ("since" in field.metadata and getattr(record, field.name) == field.default)
 
 
 def _dump(value: Any, indent: str) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
+from edgecell_runtime.cell.presets import preset_path
 from edgecell_runtime.devices.instruments import CyclerConfig, Limits, PumpConfig
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.files import PathLike
@@ -85,7 +86,8 @@ class Mqtt:
 class Config:
     name: str = "battery"
     model: str | None = None
-    capacity_ah: float | None = None  # where it is not the model's
+    chemistry: str | None = None  # its preset, in place of a model
+    capacity_ah: float | None = None  # a preset's, or where it is not the model's
     cells: int | None = None  # by default, as many as the first sample has
     method: Literal["kalman", "counting"] = "kalman"
     initial_soc: float | None = None  # used only while there is no saved state
@@ -101,14 +103,19 @@ class Config:
         check_ranges("", self, cells=(1, MAX_CELLS), capacity_ah=(1e-6, 1e6), initial_soc=(0, 1), report_s=(0, 86400))
         if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", self.name):
             raise InputError("name goes into topics, so it may have only letters, digits, _ and -")
-        if not (self.model or self.flow_model):
-            raise InputError("key 'model' is missing; give a cell model, a flow_model, or both")
+        if self.chemistry is not None:
+            preset_path(self.chemistry)
+            if self.model or not self.capacity_ah:
+                raise InputError("chemistry needs capacity_ah, and takes the place of the key 'model'")
+        cell = self.model or self.chemistry
+        if not (cell or self.flow_model):
+            raise InputError("key 'model' is missing; give a cell model or a chemistry, a flow_model, or both")
         if self.pump and not (self.flow_model and self.pump.port):
             raise InputError("a [pump] needs flow_model and pump.port")
-        if self.capacity_ah and not self.model:
-            raise InputError("capacity_ah resizes a cell model, and there is no key 'model'")
-        if self.state and not self.model:
-            raise InputError("[state] keeps a cell model's estimates, and there is no key 'model'")
+        if self.capacity_ah and not cell:
+            raise InputError("capacity_ah resizes a cell model, and there is no key 'model' or 'chemistry'")
+        if self.state and not cell:
+            raise InputError("[state] keeps a cell model's estimates, and there is no key 'model' or 'chemistry'")
 
 
 def load_config(path: PathLike, *, port: str | None = None) -> Config:

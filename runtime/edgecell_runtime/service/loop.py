@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from edgecell_runtime.cell.presets import preset_path
 from edgecell_runtime.devices.transport import DeviceError
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.files import PathLike
@@ -68,7 +69,8 @@ class _Service:
         self._last: Sample | None = None
         self._reported_s = -math.inf
         try:
-            self._cells = Cells(config, load_model(config.model), self._timeline, self.alerts) if config.model else None
+            path = preset_path(config.chemistry) if config.chemistry else config.model
+            self._cells = Cells(config, load_model(path), self._timeline, self.alerts) if path else None
         except InputError as error:
             raise InputError(f"model: {error}") from error
         self._pumping = pumping_of(config, self.alerts)

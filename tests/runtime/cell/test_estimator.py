@@ -114,7 +114,9 @@ def test_display_never_jumps_but_catches_up(fixed, drive, method):
     log = drive[0].select(np.s_[900:])
     log = replace(log, current_a=log.current_a * 0.85)
     found = estimate(fixed, log, method=method)
-    allowed = 1.8 * np.abs(log.current_a[1:]) * 2 / 3600 / CAPACITY_AH + 2 * 0.01 / 60 + 2e-5
+    allowed = (
+        1.8 * np.abs(log.current_a[1:]) * 2 / 3600 / CAPACITY_AH + 2 * 0.01 / 60 + 2**-15
+    )  # the core keeps its lag in Q15
     assert (np.abs(np.diff(found.soc)) > 3 * allowed).any()
     assert (np.abs(np.diff(found.soc_display)) <= allowed).all()
     assert abs(found.soc_display[-1] - found.soc[-1]) < 0.05

@@ -27,7 +27,7 @@ def rows(first, last, volts=3.9):
 @pytest.fixture
 def feed(tmp_path, fixed_path):
     def run(text, config="", model=fixed_path, before="", env=None, encoding="utf-8"):
-        (tmp_path / "c.toml").write_text(f"model = '{model}'\n{config}")
+        (tmp_path / "c.toml").write_text(f"model = '{model}'\n" * bool(model) + config)
         command = [sys.executable, "-c", before + PROGRAM, tmp_path / "c.toml", "--json"]
         done = subprocess.run(command, input=text.encode(encoding), capture_output=True, env=os.environ | (env or {}))
         assert done.returncode == 0, done.stderr
@@ -39,6 +39,30 @@ def feed(tmp_path, fixed_path):
 def test_utf_16_and_a_typeset_minus_read_like_plain_text(feed):
     text = HEADER + rows(0, 12)
     assert feed(text.replace("-", "\N{MINUS SIGN}"), encoding="utf-16")[0] == feed(text)[0]
+
+
+def test_a_chemistry_and_a_capacity_serve_in_place_of_a_model_and_the_state_is_kept(feed):
+    config, expected = f"chemistry = 'nmc'\ncapacity_ah = 5\n{STATE}", edgecell.Estimator(edgecell.preset("nmc", 5), 2)
+    feed(HEADER + rows(0, 20), config, model=None)
+    reports, errors = feed(HEADER + rows(20, 40), config, model=None)
+    for t in range(40):
+        last = expected.step([3.9 - t / 1e4, 3.85 - t / 1e4], -1.5, 21, min(t, 1))
+    assert "resumed" in errors
+    assert reports[-1]["cell_soc"] == pytest.approx(last.soc, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("config", "cause"),
+    [
+        ("chemistry = 'lfp'", "needs capacity_ah"),
+        ("chemistry = 'lfp'\ncapacity_ah = 5\nmodel = 'm.json'", "takes the place"),
+        ("chemistry = 'nimh'\ncapacity_ah = 5", "unknown chemistry"),
+    ],
+)
+def test_a_chemistry_that_cannot_serve_is_refused(tmp_path, config, cause):
+    (tmp_path / "c.toml").write_text(config)
+    with pytest.raises(edgecell.InputError, match=cause):
+        edgecell.run(tmp_path / "c.toml")
 
 
 def test_a_reading_that_is_no_number_is_reported(feed):

@@ -7,10 +7,12 @@ import edgecell
 from edgecell_export import quantise
 from edgecell_hil.plants.lithium import CAPACITY_AH, LithiumPack, open_circuit_voltage, simulated_logs
 from edgecell_runtime.cell.estimator import estimate
+from edgecell_runtime.cell.model import simulate
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.modelfile import model_text
 from edgecell_runtime.log import Log
 from edgecell_trainer.cell import compare, fit_cell
+from edgecell_trainer.cell.screening import screened
 
 SOCS = np.linspace(0.05, 0.95, 19)
 
@@ -128,3 +130,117 @@ def test_a_plateau_log_that_is_never_full_is_placed_where_it_was():
     used = replace(used, temperature_c=np.full(2880, 25.0))
     (soc,) = (soc for log, soc, _ in compare(fit_cell([*slow, used]), [*slow, used]) if log.name == "use")
     assert soc[-1] == pytest.approx(plant.soc[0], abs=0.02)
+
+
+def test_resistances_never_cross_between_temperatures_and_one_slow_test_gives_smooth_tables(campaign):
+    model = fit_cell([campaign[name] for name in ("slow-25C", "drive-5C", "drive-40C")])
+    assert all((np.diff(table, axis=0) <= 0).all() for table in model.resistances_ohm.values())
+    for temperature_c in (5, 40):
+        slopes = np.diff(model.ocv(SOCS, temperature_c)) / np.diff(open_circuit_voltage(SOCS, temperature_c))
+        assert slopes == pytest.approx(1, abs=0.3)
+        assert model.hysteresis(SOCS, temperature_c) == pytest.approx(0.006, abs=0.012)
+
+
+def test_drives_with_their_rests_and_a_long_charge_are_left_out_in_turn(campaign):
+    def after_a_days_rest(log):
+        columns = {name: np.pad(getattr(log, name), (3000, 0), "edge") for name in ("voltage_v", "temperature_c")}
+        time_s = np.concatenate([np.arange(3000) * 30.0, log.time_s + 90000])
+        return Log(time_s, current_a=np.pad(log.current_a, (3000, 0)), **columns)
+
+    model = fit_cell([campaign["slow-25C"], *(after_a_days_rest(campaign[f"drive-{c}C"]) for c in (25, 40))])
+    assert model.provenance.scores["left_out_soc_rmse"] < 0.01
+    assert "default tuning" not in notes(model)
+
+
+@pytest.mark.parametrize("c_rate", [-1, -0.05, 0.5])
+def test_a_constant_current_with_no_rest_gives_a_plausible_cell(c_rate):
+    plant = LithiumPack(soc=0.995 if c_rate < 0 else 0.03, chemistry="lfp")
+    time_s = np.linspace(0, 0.965 * 3600 / abs(c_rate), 1000)
+    voltage_v = [plant.step(c_rate * CAPACITY_AH, step_s)[0] for step_s in np.diff(time_s, prepend=0)]
+    model = fit_cell([Log(time_s, voltage_v, np.full(1000, c_rate * CAPACITY_AH))])
+    assert 3.3 < model.ocv(1, 25) < 3.65
+    assert model.ocv(0.5, 25) == pytest.approx(3.29, abs=0.08)
+    assert 0.01 < sum(model.resistance(0.5, 25).values()) < 0.1  # the plant has 0.045
+
+
+def test_a_lead_acid_cycles_overcharge_is_not_capacity_and_its_charging_is_not_hysteresis():
+    cell, hours = edgecell.preset("lead-acid", 20), np.arange(0, 26, 1 / 30)
+    current_a = np.select([hours < 0.5, hours < 9.5, hours < 12, hours < 21.6], [0.0, -2.0, 0.0, 2.0], 0.0)
+    model = fit_cell([simulate(cell, hours * 3600, current_a, 25.0, 1.0)])
+    assert model.capacity_ah == pytest.approx(18, rel=0.01)  # and 19.2 Ah went back in
+    assert model.dynamics.gassing and model.hysteresis_v.max() < 0.1
+
+
+@pytest.mark.parametrize("dead_v", [0.0, 65.535, -3.7])
+@pytest.mark.parametrize("rows", [np.s_[-400:], np.s_[500:700], np.s_[7::50]])
+def test_dead_voltages_are_left_out_with_a_note(campaign, dead_v, rows):
+    slow = campaign["slow-25C"]
+    voltage_v = slow.voltage_v.copy()
+    voltage_v[rows] = dead_v
+    found = []
+    (windows,) = screened([replace(slow, voltage_v=voltage_v)], found)
+    assert f"left out {len(voltage_v[rows])} voltages" in found[0]
+    assert f"at row {np.arange(len(slow))[rows][0] + 1:,}" in found[0]
+    assert windows.voltage_v[windows.valid] == pytest.approx(
+        slow.voltage_v[windows.rows][windows.valid[:, 0]], abs=0.02
+    )
+
+
+def test_a_log_that_ends_in_zeros_fits_as_if_it_were_cut(campaign):
+    drive = campaign["drive-25C"]
+    live = np.arange(len(drive)) < 0.85 * len(drive)
+    model, cut = fit_cell([replace(drive, voltage_v=drive.voltage_v * live)]), fit_cell([drive.select(live)])
+    assert "left out" in notes(model)
+    assert model_text(replace(model, provenance=cut.provenance)) == model_text(cut)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda log: replace(log, current_a=-log.current_a),
+        lambda log: replace(log, current_a=2 * log.current_a),
+        lambda log: replace(log, voltage_v=log.voltage_v + 0.15),
+    ],
+)
+def test_a_log_that_contradicts_the_rest_is_named_and_not_used(campaign, change):
+    odd = replace(change(campaign["drive-25C"]), name="odd")
+    model = fit_cell([campaign["slow-25C"], campaign["pulses-25C"], odd])
+    assert "odd contradicts the other logs" in notes(model)
+    assert model.capacity_ah == pytest.approx(CAPACITY_AH, rel=0.01)
+
+
+def test_two_logs_that_contradict_each_other_are_said_to(campaign):
+    drive = campaign["drive-25C"]
+    assert "contradict each other" in notes(
+        fit_cell([campaign["pulses-25C"], replace(drive, current_a=2 * drive.current_a)])
+    )
+
+
+def test_a_log_in_milliamperes_among_others_is_refused(campaign):
+    drive = campaign["drive-25C"]
+    with pytest.raises(InputError, match="currents' units"):
+        fit_cell([campaign["slow-25C"], replace(drive, current_a=1000 * drive.current_a)])
+
+
+def test_a_preset_stands_for_the_temperatures_and_the_socs_that_the_logs_lack(campaign):
+    drive, like = campaign["drive-25C"], edgecell.preset("nmc", CAPACITY_AH)
+    half = drive.select(np.s_[: np.argmax(drive.extra["soc"] < 0.55)])
+    model = fit_cell([half], chemistry="nmc", capacity_ah=CAPACITY_AH)
+    assert model.ocv(0.8, 25) == pytest.approx(open_circuit_voltage(0.8), abs=0.025)
+    assert model.ocv(0.02, 25) == pytest.approx(like.ocv(0.02, 25), abs=0.05)
+    cold, warm = (sum(model.resistance(0.7, each).values()) for each in (-10, 25))
+    assert 2 < cold / warm < 6  # the plant has 2.5
+    assert model.error_v[4, 3] > 10 * model.error_v[4, 10]
+
+
+def test_with_a_chemistry_a_full_discharge_overrules_the_nameplate(campaign):
+    model = fit_cell([replace(campaign["slow-25C"], temperature_c=None)], chemistry="nmc", capacity_ah=3.4)
+    assert model.capacity_ah == pytest.approx(CAPACITY_AH, rel=0.01)
+
+
+def test_a_slow_test_with_rows_half_an_hour_apart_is_counted_and_a_rest_beside_it_does_no_harm(campaign):
+    slow = campaign["slow-25C"]
+    rest = Log(np.arange(0, 600.0, 10), np.full(60, 3.8), np.full(60, 1e-4), np.full(60, 25.0))
+    model = fit_cell([slow.select(np.unique(np.searchsorted(slow.time_s, np.arange(0, 40 * 3600, 1800)))), rest])
+    assert model.capacity_ah == pytest.approx(CAPACITY_AH, rel=0.03)
+    assert "over 15 minutes apart" in notes(model)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
-from edgecell_trainer.cell.tables import _bounded_minimum
+from edgecell_trainer.cell.tables import bounded_minimum
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -14,4 +14,4 @@ def test_the_bounded_solver_agrees_with_scipy(seed):
         random.random(30) < 0.8,
     )
     expected = lsq_linear(design, target, (np.where(bounded, 0, -np.inf), np.inf), method="bvls").x
-    assert _bounded_minimum(design.T @ design, design.T @ target, bounded) == pytest.approx(expected, abs=1e-8)
+    assert bounded_minimum(design.T @ design, design.T @ target, bounded) == pytest.approx(expected, abs=1e-8)

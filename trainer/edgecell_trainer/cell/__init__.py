@@ -1,5 +1,6 @@
-"""Fit a cell model to unlabelled logs. docs/soc.md explains each step."""
+"""Fit a cell model to unlabelled logs. docs/fitting.md explains each step."""
 
-from edgecell_trainer.cell.fit import compare, fit_cell
+from edgecell_trainer.cell.comparing import compare
+from edgecell_trainer.cell.fit import fit_cell
 
 __all__ = ["compare", "fit_cell"]

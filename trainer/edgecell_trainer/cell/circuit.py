@@ -1,200 +1,170 @@
-"""Fit the circuit to labelled windows, choosing its settings by leaving logs out."""
+"""Fit the tables and the logs' SOC by turns, then choose the circuit's settings on logs left out."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import joblib
 import numpy as np
-from scipy import linalg, sparse
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell.model import ERROR, Circuit, Dynamics, terminal_voltage
-from edgecell_trainer.cell.tables import PAIR_KNOTS, Grid, NormalEquations, grid_for, normal_equations
-from edgecell_trainer.cell.windows import Windows
+from edgecell_runtime.cell.model import ERROR, CellModel, Circuit, Dynamics
+from edgecell_trainer.cell.folds import KEPT, Piece, folds_of, of_use, pieces_of
+from edgecell_trainer.cell.gassing import by_discharge, gasses
+from edgecell_trainer.cell.labels import Run
+from edgecell_trainer.cell.placing import loss, movable, scanned, stepped, with_own_resistance
+from edgecell_trainer.cell.points import Points, choices_of, points_of
+from edgecell_trainer.cell.prior import prior_for
+from edgecell_trainer.cell.problem import Problem
+from edgecell_trainer.cell.tables import PAIR_KNOTS, Grid, Solution, rows_over
+from edgecell_trainer.cell.windows import voltage_range_v
 
-_FOLDS = 3
-_KEPT = -1  # the fold of logs that are never left out
-_SMOOTHINGS = (0.3, 0.03, 3.0)  # the first of each serves where no log can be left out
-_HYSTERESIS_SOCS = (0.02, 0.008, 0.06)
-_LEAST_ROUNDS, _MOST_ROUNDS = 3, 8
-_SETTLED_SOC = 0.0005  # how far the logs still move in a round, on average, when their places count as found
-_NEARLY_FULL_SOC = 0.015
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """A circuit, and the logs to try it on: left out of its fit, if any could be."""
-
-    circuit: Circuit
-    runs: list[Windows]
+READINGS_PER_SWEEP = 150  # the independent readings that the voltage is worth, from full to empty
+_GASSING = Dynamics(knee_c_rate=0.3, gassing=True)
+_HYSTERESIS_SOCS = (0.008, 0.02, 0.05, 0.1)
+_STIFFNESSES = (1.0, 10.0, 0.1)
+_SEARCHING_ROUNDS, _LEAST_ROUNDS, _MOST_ROUNDS = 2, 3, 12
+_WIDTH_ROUNDS, _WIDTH_HANDICAP = (3, 6), 1.03
+_SETTLED_SOC = 0.0005  # how far any log still moves in a round, on average, when their places count as found
+_MOST_LEFT_OUT = 2.0
+# Shares of the voltage's range.
+_FIRST_ERROR, _LEAST_ERROR = 0.01, 0.0015
+_UNSEEN_ERROR = 0.2  # for each whole SOC between a knot and the data
 
 
 @dataclass(frozen=True, eq=False)
 class CircuitFit:
-    grid: Grid
+    problem: Problem
     dynamics: Dynamics
-    solution: Floats
+    runs: list[Run]
+    pieces: list[Piece]
+    solutions: dict[int, Solution]  # without each fold, and under `KEPT` from all the logs
     error_v: Floats
-    runs: list[Windows]  # with the SOC of unanchored logs settled
-    residuals_v: list[Floats]
-    trials: list[Trial]
-    left_out: bool
+    left_out_error_v: Floats
+
+    def circuit(self) -> Circuit:
+        return self.problem.grid.circuit(self.solutions[KEPT].values, self.error_v)
 
 
-@dataclass(frozen=True, eq=False)
-class _Problem:
-    grid: Grid
-    dynamics: Dynamics
-    runs: list[Windows]
-    folds: list[int]
-    designs: list[sparse.csr_array]
-    equations: dict[int, NormalEquations]
-    error_v: Floats
-
-    def normal(self, smoothing: float, without: int | None = None) -> NormalEquations:
-        kept = [pair for fold, pair in self.equations.items() if fold != without]
-        matrix = sum((pair[0] for pair in kept), self.grid.penalty(self.error_v, smoothing))
-        return matrix, np.sum([pair[1] for pair in kept], axis=0)
-
-    def solve(self, smoothing: float, without: int | None = None) -> Floats:
-        return self.grid.solve(*self.normal(smoothing, without))
-
-    def solve_folds(self, smoothing: float) -> dict[int, Floats]:
-        folds = [fold for fold in self.equations if fold != _KEPT]
-        jobs = (joblib.delayed(self.solve)(smoothing, fold) for fold in folds)
-        return dict(zip(folds, joblib.Parallel(n_jobs=-1, prefer="threads")(jobs), strict=True))
-
-    def residuals(self, solutions: dict[int, Floats]) -> list[Floats]:
-        """Each log's residuals under its fold's solution, or else under the one for `_KEPT`."""
-        return [
-            run.voltage_v - design @ solutions.get(fold, solutions[_KEPT])
-            for run, fold, design in zip(self.runs, self.folds, self.designs, strict=True)
-        ]
-
-    def left_out_loss(self, smoothing: float) -> float:
-        solutions = self.solve_folds(smoothing)
-        return sum(
-            _loss(run, run.voltage_v - design @ solutions[fold], self.grid.error_at(self.error_v, run))
-            for run, fold, design in zip(self.runs, self.folds, self.designs, strict=True)
-            if fold != _KEPT
-        )
+def settled(runs: Sequence[Run], like: CellModel | None) -> CircuitFit:
+    """Tables and labels that agree."""
+    dynamics = like.dynamics if like else _GASSING if gasses(runs) else Dynamics()
+    return _settled(list(runs), _grid(runs, ()), dynamics, like, _WIDTH_ROUNDS)
 
 
-def fit_circuit(runs: Sequence[Windows], dynamics: Dynamics) -> CircuitFit:
-    runs, grid = list(runs), grid_for(runs)
-    folds = _folds(runs)
-    smoothing, dynamics = _SMOOTHINGS[0], replace(dynamics, hysteresis_soc=_HYSTERESIS_SOCS[0])
-    error_v = np.full((len(grid.temperatures_c), len(PAIR_KNOTS)), 0.01 * grid.voltage_range_v)
-    weights = [run.weights / error_v.mean() ** 2 * (1 if run.anchored else 0.01) for run in runs]
-    for turn in range(1, _MOST_ROUNDS + 1):
-        problem = _problem(grid, dynamics, runs, folds, weights, error_v)
-        solution = problem.solve(smoothing)
-        circuit = grid.circuit(solution, error_v)
-        runs = _placed_again(problem, circuit, weights, smoothing)
-        residuals = [_residual(run, circuit, run.hysteresis(dynamics)) for run in runs]
-        error_v = grid.error_table(runs, residuals)
-        # Student's weights, so that a stretch which the circuit cannot follow does not bend the rest.
-        weights = [
-            run.weights / (grid.error_at(error_v, run) ** 2 + e**2 / 4) for run, e in zip(runs, residuals, strict=True)
-        ]
-        moves = [abs(run.soc[0] - before.soc[0]) for run, before in zip(runs, problem.runs, strict=True)]
-        if turn >= _LEAST_ROUNDS and np.average(moves, weights=[run.weights.sum() for run in runs]) < _SETTLED_SOC:
-            break
-    left_out = any(fold != _KEPT for fold in folds)
-    widths = _HYSTERESIS_SOCS if left_out else _HYSTERESIS_SOCS[:1]
-    problems = [
-        _problem(grid, replace(dynamics, hysteresis_soc=width), runs, folds, weights, error_v) for width in widths
-    ]
-    problem = problems[0]
-    if left_out:
-        losses = [each.left_out_loss(smoothing) for each in problems]
-        problem = problems[int(np.argmin(losses))]
-        losses = [min(losses), *map(problem.left_out_loss, _SMOOTHINGS[1:])]
-        smoothing = _SMOOTHINGS[int(np.argmin(losses))]
-    solutions = problem.solve_folds(smoothing)
-    solution = problem.solve(smoothing)
-    error_v = grid.error_table(runs, problem.residuals({**solutions, _KEPT: solution}))
-    trials = [
-        Trial(grid.circuit(each, error_v), [run for run, own in zip(runs, folds, strict=True) if own == fold])
-        for fold, each in (solutions or {_KEPT: solution}).items()
-    ]
-    residuals = problem.residuals({_KEPT: solution})
-    return CircuitFit(grid, problem.dynamics, solution, error_v, runs, residuals, trials, left_out)
+def extended(runs: Sequence[Run], dynamics: Dynamics, like: CellModel) -> CircuitFit:
+    """Settled again, over the preset's temperatures too."""
+    has_temperature = any(run.log.temperature_c is not None for run in runs)
+    return _settled(list(runs), _grid(runs, like.temperatures_c.tolist() * has_temperature), dynamics, like, ())
 
 
-def _folds(runs: Sequence[Windows]) -> list[int]:
-    """Logs of use take turns at being left out, in order of temperature. Tests of steps always stay."""
-    folds = [_KEPT] * len(runs)
-    chosen = [i for i, run in enumerate(runs) if run.dynamic and np.ptp(run.soc) > 0.2]
-    if len(chosen) >= 2:
-        chosen.sort(key=lambda i: (float(np.median(runs[i].temperature_c)), len(runs[i])))
-        for turn, i in enumerate(chosen):
-            folds[i] = turn % _FOLDS
-    return folds
-
-
-def _problem(
-    grid: Grid,
-    dynamics: Dynamics,
-    runs: list[Windows],
-    folds: list[int],
-    weights: list[Floats],
-    error_v: Floats,
-) -> _Problem:
-    designs = [grid.design(run, run.hysteresis(dynamics)) for run in runs]
-
-    def equations(fold: int) -> NormalEquations:
-        own = [i for i, each in enumerate(folds) if each == fold]
-        return normal_equations(
-            sparse.vstack([designs[i] for i in own], format="csr"),
-            np.concatenate([runs[i].voltage_v for i in own]),
-            np.concatenate([weights[i] for i in own]),
-        )
-
-    names = sorted(set(folds))
-    solved = joblib.Parallel(n_jobs=-1, prefer="threads")(joblib.delayed(equations)(fold) for fold in names)
-    return _Problem(grid, dynamics, runs, folds, designs, dict(zip(names, solved, strict=True)), error_v)
-
-
-def _residual(run: Windows, circuit: Circuit, hysteresis: Floats, shift: float = 0.0) -> Floats:
-    return run.voltage_v - terminal_voltage(
-        circuit.at(run.middle_soc + shift, run.temperature_c), run.loads, hysteresis
+def validated(fit: CircuitFit, like: CellModel | None) -> CircuitFit:
+    """With the prior as stiff as serves logs left out best, and with their errors."""
+    if not fit.pieces:
+        return fit
+    problem = fit.problem
+    stiffnesses = _STIFFNESSES if of_use(fit.runs, fit.pieces) else _STIFFNESSES[:2]
+    tried = [problem.solve_folds(each, problem.solve(each, fit.solutions[KEPT])) for each in stiffnesses]
+    solutions = min(tried, key=lambda each: _loss(problem, each, fit.error_v))
+    left_out_v = _error_table(problem.grid, problem.points, problem.residuals(solutions), like)
+    # Where one log alone went, leaving it out shows how the tables extrapolate, which the whole fit need not do.
+    return replace(
+        fit,
+        solutions=solutions,
+        error_v=np.minimum(left_out_v, _MOST_LEFT_OUT * fit.error_v),
+        left_out_error_v=left_out_v,
     )
 
 
-def _loss(run: Windows, residual_v: Floats, error_v: Floats) -> float:
-    return float(run.weights @ np.log1p((residual_v / error_v) ** 2 / 4))
+def _settled(
+    runs: list[Run], grid: Grid, dynamics: Dynamics, like: CellModel | None, width_rounds: Sequence[int]
+) -> CircuitFit:
+    points = [points_of(run, choice, dynamics) for run, choice in zip(runs, choices_of(runs), strict=True)]
+    points = [by_discharge(each) for each in points] if dynamics.gassing else points
+    pieces = pieces_of(runs)
+    folds = [folds_of(pieces, i, each.choice.windows) for i, each in enumerate(points)]
+    error_v = np.full((len(grid.temperatures_c), len(PAIR_KNOTS)), _FIRST_ERROR * grid.voltage_range_v)
+    # A log that is never full hardly shapes the tables until the others have placed it.
+    lost = [not run.anchored and any(each.anchored for each in runs) for run in runs]
+    weights = [
+        weights_of(grid, each, 0, error_v) * (0.01 if far else 1) for each, far in zip(points, lost, strict=True)
+    ]
+    solution = None
+    for turn in range(1, _MOST_ROUNDS + 1):
+        if searching := turn <= _SEARCHING_ROUNDS:
+            prior = prior_for(grid, runs, points, dynamics, like)
+        problem = Problem(grid, prior, points, weights, folds)
+        solution = problem.solve(near=solution)
+        if turn in width_rounds:
+            dynamics, problem, solution = _best_width(problem, solution, error_v, runs, dynamics)
+        before, runs = runs, _placed(problem, solution, error_v, runs, [each and searching for each in lost])
+        points = [points_of(run, each.choice, dynamics) for run, each in zip(runs, points, strict=True)]
+        residuals, circuit = problem.residuals({KEPT: solution}), grid.circuit(solution.values, error_v)
+        for i in np.flatnonzero(lost) if searching else ():
+            residuals[i] = points[i].voltage_v - points[i].modelled_v(circuit)
+        error_v = _error_table(grid, points, residuals, like)
+        weights = [weights_of(grid, each, e, error_v) for each, e in zip(points, residuals, strict=True)]
+        moved = max(np.abs(run.soc - was.soc).mean() for run, was in zip(runs, before, strict=True))
+        if turn >= _LEAST_ROUNDS and moved < _SETTLED_SOC:
+            break
+    problem = Problem(grid, prior, points, weights, folds)
+    return CircuitFit(problem, dynamics, runs, pieces, {KEPT: problem.solve(near=solution)}, error_v, error_v)
 
 
-def _placed_again(problem: _Problem, circuit: Circuit, weights: list[Floats], smoothing: float) -> list[Windows]:
-    """The tables bend towards a log in the wrong place, so its best place under them is only part of the way.
-
-    Each log moves on by the share of a shift that the tables absorb, as in a Gauss-Newton step over both.
-    """
-    factor = linalg.cho_factor(problem.normal(smoothing)[0], check_finite=False)
-    runs = list(problem.runs)
-    for i, (run, design, weight) in enumerate(zip(problem.runs, problem.designs, weights, strict=True)):
-        if run.anchored:
-            continue
-        runs[i], hysteresis = placed(run, circuit, problem.dynamics), run.hysteresis(problem.dynamics)
-        slope = _residual(run, circuit, hysteresis, -0.01) - _residual(run, circuit, hysteresis, 0.01)
-        pull = design.T @ (weight * slope)
-        absorbed = min(pull @ linalg.cho_solve(factor, pull) / (slope @ (weight * slope) + 1e-30), 0.75)
-        further = (runs[i].soc[0] - run.soc[0]) * absorbed / (1 - absorbed)
-        room = -min(runs[i].soc), 1 - max(runs[i].soc)
-        if room[1] > _NEARLY_FULL_SOC:
-            runs[i] = runs[i].shifted(float(np.clip(further, min(room[0], 0), room[1])))
-    return runs
+def _best_width(
+    problem: Problem, solution: Solution, error_v: Floats, runs: list[Run], dynamics: Dynamics
+) -> tuple[Dynamics, Problem, Solution]:
+    """Of the hysteresis."""
+    best = (_loss(problem, {KEPT: solution}, error_v) / _WIDTH_HANDICAP, dynamics, problem, solution)
+    for width in set(_HYSTERESIS_SOCS) - {dynamics.hysteresis_soc}:
+        other = replace(dynamics, hysteresis_soc=width)
+        points = [points_of(run, each.choice, other) for run, each in zip(runs, problem.points, strict=True)]
+        found = (tried := replace(problem, points=points)).solve(near=solution)
+        best = min(best, (_loss(tried, {KEPT: found}, error_v), other, tried, found), key=lambda each: each[0])
+    return best[1:]
 
 
-def placed(run: Windows, circuit: Circuit, dynamics: Dynamics) -> Windows:
-    """A log that never settles at full, moved to the SOC at which its voltage fits best."""
-    hysteresis, scale_v = run.hysteresis(dynamics), circuit.at(run.middle_soc, run.temperature_c)[:, ERROR]
-    highest = 1 - float(run.soc.max())
-    low, high = min(-float(run.soc.min()), highest), highest
-    for _ in range(3):
-        shifts = np.linspace(low, high, 17)
-        best = int(np.argmin([_loss(run, _residual(run, circuit, hysteresis, s), scale_v) for s in shifts]))
-        low, high = shifts[max(best - 1, 0)], shifts[min(best + 1, 16)]
-    starts_full = run.soc[0] + shifts[best] > 1 - _NEARLY_FULL_SOC
-    return run.shifted(highest if starts_full else float(shifts[best]))
+def _loss(problem: Problem, solutions: dict[int, Solution], error_v: Floats) -> float:
+    """Over all the points, or with solutions for folds, over those left out."""
+    residuals = zip(problem.points, problem.residuals(solutions), problem.folds, strict=True)
+    return sum(
+        loss(points, residual * ((folds != KEPT) | (len(solutions) == 1)), problem.grid.at(error_v, points))
+        for points, residual, folds in residuals
+    )
+
+
+def _placed(problem: Problem, solution: Solution, error_v: Floats, runs: list[Run], lost: list[bool]) -> list[Run]:
+    circuit = problem.grid.circuit(solution.values, error_v)
+    absorbed, placed = problem.absorber(solution), []
+    for i, (run, points, weights) in enumerate(zip(runs, problem.points, problem.weights, strict=True)):
+        if lost[i]:
+            run = scanned(run, points, circuit)
+        elif movable(run):
+            run = stepped(run, points, weights, circuit, functools.partial(absorbed, i))
+        elif len(runs) > 1:
+            run = with_own_resistance(run, points, weights, circuit)
+        placed.append(run)
+    return placed
+
+
+def _grid(runs: Sequence[Run], more_c: Sequence[float]) -> Grid:
+    """Over the temperatures that each log spends time at, and these."""
+    spans_c = [*more_c, *(end for run in runs for end in np.quantile(run.windows.temperature_c, [0.02, 0.98]))]
+    return Grid(rows_over(min(spans_c), max(spans_c)), voltage_range_v([run.windows for run in runs]))
+
+
+def weights_of(grid: Grid, points: Points, residual_v: Floats | float, error_v: Floats) -> Floats:
+    """Student's, so that a stretch which the circuit cannot follow does not bend the rest."""
+    return READINGS_PER_SWEEP * points.choice.weights / (grid.at(error_v, points) ** 2 + residual_v**2 / 4)
+
+
+def _error_table(grid: Grid, points: Sequence[Points], residuals: Sequence[Floats], like: CellModel | None) -> Floats:
+    """The residuals' size, and more where no log went: up to the preset's error, if there is one."""
+    socs = np.concatenate([each.soc for each in points])
+    unseen = np.abs(PAIR_KNOTS - np.clip(PAIR_KNOTS, socs.min(), socs.max()))
+    more_v = grid.voltage_range_v * _UNSEEN_ERROR * unseen
+    if like is not None:
+        rows_c, seen_c = grid.temperatures_c, np.concatenate([each.temperature_c for each in points])
+        away_c = np.abs(rows_c - np.clip(rows_c, *np.quantile(seen_c, [0.02, 0.98])))
+        share = np.minimum(np.hypot(unseen / 0.1, away_c[:, None] / 60), 1)
+        more_v = share * like.circuit.at(*np.meshgrid(PAIR_KNOTS, rows_c))[..., ERROR]
+    return np.hypot(grid.typical(points, residuals), grid.voltage_range_v * _LEAST_ERROR + more_v)

@@ -1,196 +1,164 @@
 """The steps of `fit cell`, in order."""
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell.model import RESISTANCES, CellModel, Dynamics, Tuning, plausible_voltages, terminal_voltage
-from edgecell_runtime.cell.sample import MAX_C_RATE, TEMPERATURES_C
+from edgecell_runtime.bridge import native
+from edgecell_runtime.cell.model import CellModel
+from edgecell_runtime.cell.presets import preset
+from edgecell_runtime.cell.resizing import check_capacity_ah
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
-from edgecell_runtime.model import MAP_KINDS, Map, Provenance, Signal, TrainingFile
-from edgecell_trainer.cell.circuit import CircuitFit, fit_circuit, placed
-from edgecell_trainer.cell.coverage import coverage_notes
-from edgecell_trainer.cell.labels import Run, label
-from edgecell_trainer.cell.tables import SOC_KNOTS
-from edgecell_trainer.cell.tuning import tune
-from edgecell_trainer.cell.windows import Windows, windows_of
-from edgecell_trainer.maps.anfis import fit_anfis
-from edgecell_trainer.maps.ann import fit_ann
-from edgecell_trainer.maps.rbf import fit_rbf
+from edgecell_runtime.model import MAP_KINDS, Provenance, TrainingFile
+from edgecell_trainer.cell.aligning import NAMEPLATE_SIGMA, Doubt, aligned
+from edgecell_trainer.cell.assembly import MapKind, assembled, rounded, with_tables
+from edgecell_trainer.cell.circuit import CircuitFit, extended, settled, validated
+from edgecell_trainer.cell.contradiction import culprit, misfits
+from edgecell_trainer.cell.coverage import coverage_notes, most_helpful_test
+from edgecell_trainer.cell.folds import KEPT, of_use
+from edgecell_trainer.cell.labels import label
+from edgecell_trainer.cell.refusals import check_capacity, check_chemistry, check_shows_capacity, check_sign
+from edgecell_trainer.cell.screening import screened
+from edgecell_trainer.cell.trials import Outcome
+from edgecell_trainer.cell.tuning import first_tuning, left_out_episodes, mean_rmse, tune
+from edgecell_trainer.cell.windows import Windows
 from edgecell_trainer.threads import one_blas_thread
 
-MapKind = Literal["ann", "anfis", "rbf"]
+_UNTRIED_SIGMA_SCALE, _USUAL_SIGMA = 1.5, 0.012
+_MOST_SWING, _MOST_NAMEPLATE_SWING = 1.25, 1.5  # of the capacity given
+_DEEP_SOC = 0.4  # sigma must allow for a wrong capacity down to here, however shallow the logs were
 
-_LEAST_WINDOWS = 30
-_LEAST_OCV_RISE = 0.02  # as a share of the logged voltage range
+
+@dataclass(frozen=True, eq=False)
+class CellFit:
+    """A model, with what its report shows."""
+
+    model: CellModel
+    circuit: CircuitFit
+    left_out: Sequence[Outcome]
+    verdict: tuple[str, ...]
 
 
-@one_blas_thread
 def fit_cell(
     logs: Sequence[Log],
     *,
     capacity_ah: float | None = None,
+    chemistry: str | None = None,
     map_model: MapKind = "ann",
     seed: int = 0,
     progress: Callable[[str], None] | None = None,
 ) -> CellModel:
-    """A model of the cell that gave these logs. Each cell of a pack's log counts as one more log of it."""
+    """A model of the cell that gave these logs, from a laboratory or from a pack in service.
+
+    With a `chemistry`, its preset stands for whatever the logs do not show, and `capacity_ah` is a nameplate, which
+    the logs may correct. Without one, `capacity_ah` is kept as given.
+    """
+    return fit_in_full(logs, capacity_ah, chemistry, map_model, seed, progress).model
+
+
+@one_blas_thread
+def fit_in_full(
+    logs: Sequence[Log],
+    capacity_ah: float | None = None,
+    chemistry: str | None = None,
+    map_model: MapKind = "ann",
+    seed: int = 0,
+    progress: Callable[[str], None] | None = None,
+) -> CellFit:
     say = progress or (lambda _: None)
-    if capacity_ah is not None and not (math.isfinite(capacity_ah) and capacity_ah > 0):
-        raise InputError(f"the capacity must be a positive number of Ah, not {capacity_ah}")
+    if capacity_ah is not None:
+        check_capacity_ah(capacity_ah)
     if map_model not in MAP_KINDS:
         raise InputError(f"unknown map model {map_model!r}; choose {', '.join(MAP_KINDS)}")
-    cells = _single_cells(logs)
-    say("finding capacity and SOC")
-    labels = label(cells, capacity_ah)
-    notes = list(labels.notes)
-    runs = _usable(labels.runs, labels.capacity_ah, notes)
-    say("fitting OCV, resistances and hysteresis")
-    fit = fit_circuit(runs, Dynamics())
-    ocv_v, coarse = fit.grid.split(fit.solution)
-    if not np.ptp(ocv_v, axis=1).min() > _LEAST_OCV_RISE * fit.grid.voltage_range_v:
-        raise InputError("the voltage does not rise with charge in these logs; check the sign of the current")
-    scores = {"voltage_rmse_v": float(np.mean([np.sqrt(np.mean(each**2)) for each in fit.residuals_v]))}
-    tuning = Tuning() if any(log.temperature_c is not None for log in cells) else Tuning(load_error_per_c=0.0)
-    voltage = _signal("voltage_v", "V", [log.voltage_v for log in cells])
-    if fit.left_out:
-        say("tuning the filter on logs left out")
-        low_v, high_v = plausible_voltages(voltage, ocv_v)
-        tuning, scores["left_out_soc_rmse"] = tune(fit.trials, fit.dynamics, tuning, (high_v - low_v) / 2)
+    like = None if chemistry is None else preset(chemistry, capacity_ah=1.0)
+    say("finding the SOC, and fitting OCV, resistances and hysteresis")
+    notes: list[str] = []
+    usable = screened(logs, notes)
+    if like is not None:
+        check_chemistry(usable, like, str(chemistry))
+        if capacity_ah is None:
+            check_shows_capacity(usable, like)
+    fit = _agreeing(usable, capacity_ah, like, notes)
+    doubt = Doubt(NAMEPLATE_SIGMA if any(run.count.in_service for run in fit.runs) else 0.0)
+    if like is not None:
+        say("placing the logs on the preset's curve")
+        runs, doubt, note = aligned(fit.runs, fit.circuit(), like, capacity_ah)
+        fit = extended(runs, fit.dynamics, like)
+        notes.append(note)
+    fit = validated(fit, like)
     say("learning the map from rested voltage to SOC")
-    soc_map, scores["map_soc_rmse"] = _soc_map(fit, map_model, seed)
-    files = dict.fromkeys(TrainingFile(log.name, log.sha256) for log in logs)
-    return CellModel(
-        inputs=(
-            voltage,
-            _signal("current_a", "A", [log.current_a for log in cells]),
-            _signal("temperature_c", "degC", [run.temperature_c for run in runs]),
-        ),
-        outputs=(Signal("soc", "1", 0.0, 1.0),),
-        provenance=Provenance(
-            tuple(sorted(files, key=lambda file: (file.name, file.sha256))),
-            seed,
-            {name: _rounded(np.array(value)).item() for name, value in scores.items()},
-            (*notes, *coverage_notes(cells, fit)),
-        ),
-        capacity_ah=labels.capacity_ah,
-        soc_knots=SOC_KNOTS,
-        temperatures_c=fit.grid.temperatures_c,
-        ocv_v=np.round(ocv_v, 6),
-        resistances_ohm={
-            name: _rounded(table / labels.capacity_ah) for name, table in zip(RESISTANCES, coarse, strict=False)
-        },
-        hysteresis_v=np.round(coarse[-1], 6),
-        error_v=_rounded(fit.error_v),
-        dynamics=fit.dynamics,
-        tuning=tuning,
-        soc_map=soc_map,
+    model = assembled(fit, map_model, seed)
+    say("tuning the filter on logs left out")
+    model, left_out = _tuned(model, fit, doubt, notes)
+    scores = dict(model.provenance.scores)
+    if left_out:
+        unsure = doubt.sigma(1 - np.mean([np.mean((1 - each.episode.soc) ** 2) for each in left_out]) ** 0.5)
+        scores["left_out_soc_rmse"] = mean_rmse(left_out)
+        scores["expected_soc_rmse"] = float(np.hypot(mean_rmse(left_out), unsure))
+    files = {TrainingFile(log.name, log.sha256) for log in logs}
+    provenance = Provenance(
+        tuple(sorted(files, key=lambda file: (file.name, file.sha256))),
+        seed,
+        {name: rounded(np.array(value)).item() for name, value in scores.items()},
+        (*notes, *coverage_notes(fit, like), *(like.provenance.notes[-1:] if like else ())),
     )
+    verdict = (_expectation(scores), most_helpful_test(fit, doubt))
+    return CellFit(replace(model, provenance=provenance), fit, left_out, verdict)
 
 
-def compare(model: CellModel, logs: Sequence[Log]) -> list[tuple[Log, Floats, Floats]]:
-    """For each cell's log: its window means, the SOC found for them, and the model's voltage."""
-    found = []
-    for run in label(_single_cells(logs), model.capacity_ah).runs:
-        windows = windows_of(run, model.capacity_ah, model.dynamics)
-        if windows is not None:
-            windows = windows if run.anchored else placed(windows, model.circuit, model.dynamics)
-            columns = model.circuit.at(windows.middle_soc, windows.temperature_c)
-            means = replace(
-                run.log.select(windows.rows),
-                voltage_v=windows.voltage_v,
-                current_a=windows.c_rate * model.capacity_ah,
-            )
-            found.append(
-                (
-                    means,
-                    windows.soc,
-                    terminal_voltage(columns, windows.loads, windows.hysteresis(model.dynamics)),
-                )
-            )
-    return found
+def _agreeing(logs: list[Windows], capacity_ah: float | None, like: CellModel | None, notes: list[str]) -> CircuitFit:
+    """The fit, without any log that most of the others contradict."""
+    remedy = "check that it is of the same cell, and its current's sign and unit"
 
+    def fit_without(odd: int) -> CircuitFit:
+        return settled(label(logs[:odd] + logs[odd + 1 :], capacity_ah, like).runs, like)
 
-def _single_cells(logs: Sequence[Log]) -> list[Log]:
-    """A log for each cell, in an order that depends on content alone."""
-    if not logs:
-        raise InputError("no logs were given")
-    cells = []
-    for log in logs:
-        temperatures = log.temperature_c
-        if (
-            temperatures is not None
-            and not TEMPERATURES_C[0] <= temperatures.min() <= temperatures.max() <= TEMPERATURES_C[1]
-        ):
-            raise InputError(
-                f"{log.name}: its temperature runs from {temperatures.min():g} to {temperatures.max():g} °C; "
-                "check that column and its unit"
-            )
-        for i, voltage_v in enumerate(log.voltage_v.reshape(len(log), -1).T):
-            own_c = temperatures[:, i] if temperatures is not None and temperatures.ndim == 2 else temperatures
-            name = f"{log.name}, cell {i + 1}" if log.cells > 1 else log.name
-            cells.append(replace(log, voltage_v=voltage_v, temperature_c=own_c, name=name))
-    typical_v = [float(np.median(log.voltage_v)) for log in cells]
-    if min(typical_v) <= 0 or (max(typical_v) > 1.6 * min(typical_v) and np.ptp(typical_v) > 1):
-        low, high = cells[int(np.argmin(typical_v))], cells[int(np.argmax(typical_v))]
-        raise InputError(
-            f"{low.name} lies near {min(typical_v):.3g} V and {high.name} near {max(typical_v):.3g} V; "
-            "give logs of one kind of working cell, and check their units"
-        )
-    return sorted(cells, key=lambda log: (len(log), float(log.voltage_v.sum()), float(log.current_a.sum())))
-
-
-def _usable(runs: Sequence[Run], capacity_ah: float, notes: list[str]) -> list[Windows]:
-    usable = []
-    for run in runs:
-        c_rate = float(np.abs(run.log.current_a).max()) / capacity_ah
-        if c_rate > MAX_C_RATE:
-            raise InputError(
-                f"{run.log.name} reaches {c_rate:.0f}C for a capacity of {capacity_ah:.3g} Ah, beyond the "
-                f"{MAX_C_RATE:.0f}C that is plausible; give the capacity, or longer logs"
-            )
-        windows = windows_of(run, capacity_ah, Dynamics())
-        if windows is None:
-            notes.append(f"{run.log.name} lasts under 20 s, and was not used")
+    for spare in range((len(logs) - 1) // 2, -1, -1):
+        labels = label(logs, capacity_ah, like)
+        fit = settled(labels.runs, like)
+        if not (worst := misfits(fit)[0]).contradicts:
+            break
+        if spare:
+            name = logs.pop(culprit(fit, fit_without)).log.name
+            notes.append(f"{name} contradicts the other logs, and was not used; {remedy}")
         else:
-            usable.append(windows)
-    if sum(map(len, usable)) < _LEAST_WINDOWS:
-        raise InputError(f"the logs are too short: a fit needs {_LEAST_WINDOWS} samples that lie 10 s or more apart")
-    if not any(np.ptp(run.voltage_v) > 1e-3 for run in usable):
-        raise InputError("the voltage never changes in these logs; check that the right column was read")
-    return usable
+            name, size = logs[worst.run].log.name, f"{1000 * worst.volts:.0f} mV"
+            notes.append(f"{name} and the other logs contradict each other by {size}, so distrust this fit; {remedy}")
+    check_capacity(fit.runs, _MOST_SWING if like is None else _MOST_NAMEPLATE_SWING)
+    check_sign(fit.runs, fit.circuit())
+    notes += labels.notes
+    return fit
 
 
-def _soc_map(fit: CircuitFit, kind: MapKind, seed: int) -> tuple[Map, float]:
-    """Learn the inverse of the OCV table, at its temperatures and between them."""
-    rows_c = fit.grid.temperatures_c
-    socs = np.union1d(np.linspace(0, 1, 51), SOC_KNOTS)
-    soc, temperature_c = (
-        each.ravel() for each in np.meshgrid(socs, np.linspace(rows_c[0], rows_c[-1], 2 * len(rows_c) - 1))
-    )
-    ocv_v = fit.grid.circuit(fit.solution, fit.error_v).at(soc, temperature_c)[:, 0]
-    inputs = (_signal("voltage_v", "V", [ocv_v]), _signal("temperature_c", "degC", [rows_c]))
-    points = np.column_stack([ocv_v, temperature_c])
-    problem = (points, soc[:, None], inputs, (Signal("soc", "1", 0.0, 1.0),))
-    soc_map: Map
-    if kind == "ann":
-        soc_map = fit_ann(*problem, starts=6, seed=seed)
-    elif kind == "anfis":
-        soc_map = fit_anfis(*problem, sets=(10, min(len(rows_c), 3)), seed=seed)
+def _tuned(model: CellModel, fit: CircuitFit, doubt: Doubt, notes: list[str]) -> tuple[CellModel, list[Outcome]]:
+    if not fit.pieces:
+        reason = "too few logs to leave any out"
+    elif not native.is_built():
+        reason = "the integer core was not built, for want of a C compiler"
     else:
-        soc_map = fit_rbf(*problem, nodes=12, starts=2, seed=seed)
-    return soc_map, float(np.sqrt(np.mean((soc_map.evaluate(points)[:, 0] - soc) ** 2)))
+        models = [with_tables(model, fit, fold) for fold in sorted(fit.solutions) if fold != KEPT]
+        episodes = left_out_episodes(fit.runs, fit.pieces)
+        first = first_tuning(model.tuning, fit.runs, fit.pieces)
+        try:
+            tuning, left_out = tune(
+                models, episodes, first, doubt.sigma(_DEEP_SOC), search=of_use(fit.runs, fit.pieces)
+            )
+        except InputError as error:
+            reason = f"the integer core cannot run this model: {error}"
+        else:
+            return replace(model, tuning=tuning), left_out
+    notes.append(f"{reason}; so the filter has its default tuning, and a wider sigma")
+    scale = min(float(np.hypot(_UNTRIED_SIGMA_SCALE, doubt.sigma(_DEEP_SOC) / _USUAL_SIGMA)), 8)
+    return replace(model, tuning=replace(model.tuning, sigma_scale=round(scale, 2))), []
 
 
-def _signal(name: str, unit: str, values: Sequence[Floats]) -> Signal:
-    return Signal(name, unit, min(float(each.min()) for each in values), max(float(each.max()) for each in values))
-
-
-def _rounded(values: Floats) -> Floats:
-    """Five significant digits, which keeps the file readable."""
-    return np.array([float(f"{value:.5g}") for value in values.ravel()]).reshape(values.shape)
+def _expectation(scores: dict[str, float]) -> str:
+    if "expected_soc_rmse" not in scores:
+        return "The SOC error is unknown, since the model could not be tried on a log that it had not seen."
+    expected, left_out = 100 * scores["expected_soc_rmse"], 100 * scores["left_out_soc_rmse"]
+    words = f"Expect a SOC error of about {expected:.1f} points RMS, in use like that of these logs."
+    if expected - left_out < 0.1:
+        return words
+    return f"{words} Logs left out gave {left_out:.1f}; the rest is doubt about where the cell is empty or full."

@@ -1,162 +1,171 @@
-"""Find the capacity, and the SOC along each log, from the logs alone.
+"""The capacity, and a first SOC along each log, from its count and its full charges. `placing` refines it."""
 
-SOC is 1 wherever the cell settles at the highest voltage that the logs show, and is counted from there.
-"""
-
+import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell.model import ROOM_TEMPERATURE_C
+from edgecell_runtime.cell.model import ROOM_TEMPERATURE_C, CellModel
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
+from edgecell_trainer.cell.count import OFFSET, WALK, Count, count_of, looks_in_service
+from edgecell_trainer.cell.tops import Full, Trace, full_of, held_full, largest_swing_ah, tops_of, trace_of
+from edgecell_trainer.cell.windows import Windows, voltage_range_v
 
-REST_C_RATE = 0.005  # below the slowest tests, which run at about C/100
-SETTLE_S = 1800.0
-FULL_TOLERANCE_V = 0.03
+# How a cell differs from its pack: in SOC at full, in SOC for each of the pack's, in SOC over the log, in its channel's
+# reading (V), and in its resistance (a share).
+SHIFT, GAIN, DRIFT, CHANNEL, RESISTANCE = range(5)
+_GUESSES, _GUESS_SIGMA = 200, 0.5
+_NEARLY_FULL = 0.975  # ten points less for a cell that gasses, whose voltage sinks for days after a charge
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One cell's log with its SOC. Unless it is `anchored` at full charge, that SOC may be off by a constant."""
+    """A log with its SOC."""
 
-    log: Log
-    soc: Floats
-    anchored: bool
+    count: Count
+    capacity_ah: float
+    corrections: Floats
+    differences: Floats  # a row for each cell
+
+    @property
+    def windows(self) -> Windows:
+        return self.count.windows
+
+    @property
+    def log(self) -> Log:
+        return self.windows.log
+
+    @property
+    def anchored(self) -> bool:
+        return self.count.anchors.size > 0
+
+    @property
+    def offset_a(self) -> float:
+        return float(self.corrections[OFFSET])
+
+    @functools.cached_property
+    def depth(self) -> Floats:
+        """How far the pack is below full, over the capacity."""
+        depth = -self.count.level_ah(self.corrections) / self.capacity_ah
+        return depth if self.count.in_service else np.maximum(depth, 0)
+
+    @functools.cached_property
+    def age(self) -> Floats:
+        """From -1/2 at the log's start to 1/2 at its end."""
+        time_s = self.windows.time_s
+        return (time_s - time_s[0]) / (time_s[-1] - time_s[0]) - 0.5
+
+    @property
+    def soc(self) -> Floats:
+        """At the end of each window, with a column for each cell."""
+        shift, gain, drift = self.differences.T[[SHIFT, GAIN, DRIFT]]
+        return 1 - self.depth[:, None] * (1 + gain) + shift + self.age[:, None] * drift
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Labels:
     runs: tuple[Run, ...]
-    capacity_ah: float
-    full_voltage_v: float
     notes: tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class _Top:
-    """A row at which the charge held peaks."""
-
-    row: int
-    voltage_v: float  # after the rest that follows, or else corrected for the current
-    rested: bool
-
-
-def label(logs: Sequence[Log], capacity_ah: float | None = None) -> Labels:
-    """SOC along logs of one cell each."""
-    charges = [_charge_ah(log) for log in logs]
-    span_ah = max(float(np.ptp(charge)) for charge in charges)
-    if span_ah <= 0 or span_ah < 0.02 * (capacity_ah or 0):
-        raise InputError(f"the logs move only {span_ah:.3g} Ah; give logs that charge or discharge the cell")
-    scale_ah = capacity_ah or span_ah
-    tops = [_tops(log, charge, scale_ah) for log, charge in zip(logs, charges, strict=True)]
-    full_v, tolerance_v = _full_voltage(logs, charges, tops, scale_ah)
-    anchors = [[top.row for top in some if top.voltage_v >= full_v - tolerance_v] for some in tops]
-    depths = [_depth_ah(charge, rows) for charge, rows in zip(charges, anchors, strict=True)]
-    notes = [f"SOC 1 is where the cell settles at {full_v:.3f} V, the highest that the logs show"]
+def label(logs: Sequence[Windows], capacity_ah: float | None, like: CellModel | None) -> Labels:
+    """`like` is a model of a similar cell, if there is one. It tells a full cell from the fullest that was logged."""
+    range_v = voltage_range_v(logs)
+    in_service = [looks_in_service(each) for each in logs]
+    offsets_a = [0.0] * len(logs)
+    for _ in range(1 + 2 * any(in_service)):  # an offset hides rests and full charges, which in turn show it
+        traces = [trace_of(*each, range_v) for each in zip(logs, offsets_a, strict=True)]
+        swing_ah = _swing_ah(traces, capacity_ah)
+        scale_ah = capacity_ah or swing_ah
+        counts, full = _counts(traces, in_service, scale_ah, like)
+        guide = _guide(traces, swing_ah / scale_ah, like)
+        corrections = [_first_corrections(*each, guide) for each in zip(counts, traces, strict=True)]
+        offsets_a = [float(each[OFFSET]) for each in corrections]
+    if any(count.anchors.size for count in counts):
+        notes = [f"SOC 1 is where the cell settles at {full.voltage_v:.3f} V, the highest that the logs show"]
+    else:
+        notes = ["no log shows a full cell, so the preset's curve says where they lie"]
     if capacity_ah is None:
-        capacity_ah, note = _capacity(logs, depths, anchors, span_ah)
-        notes.append(note)
-    elif span_ah > 1.25 * capacity_ah:
-        raise InputError(
-            f"a log moves {span_ah:.4g} Ah, far more than the {capacity_ah:g} Ah given; correct the capacity"
-        )
+        capacity_ah, windows = deepest_discharge(counts, corrections, swing_ah)
+        notes += [capacity_note(capacity_ah, windows)] * (like is None)
     runs = tuple(
-        Run(replace(log, charge_ah=charge), 1 - depth / capacity_ah, bool(rows))
-        for log, charge, depth, rows in zip(logs, charges, depths, anchors, strict=True)
+        Run(count, capacity_ah, each, np.zeros((len(count.windows.cells), RESISTANCE + 1)))
+        for count, each in zip(counts, corrections, strict=True)
     )
-    return Labels(runs, capacity_ah, full_v, tuple(notes))
+    return Labels(runs, tuple(notes))
 
 
-def _charge_ah(log: Log) -> Floats:
-    if log.charge_ah is not None:
-        return log.charge_ah
-    return np.cumsum(log.current_a * np.diff(log.time_s, prepend=log.time_s[0])) / 3600
+def _swing_ah(traces: Sequence[Trace], capacity_ah: float | None) -> float:
+    swing_ah = max(map(largest_swing_ah, traces))
+    if swing_ah <= 0.02 * (capacity_ah or 0):
+        raise InputError(f"the logs move only {swing_ah:.3g} Ah; give logs that charge or discharge the cell")
+    return swing_ah
 
 
-def _tops(log: Log, charge_ah: Floats, scale_ah: float) -> list[_Top]:
-    resistance_ohm = step_resistance_ohm(log)
-    moving = np.flatnonzero(np.abs(log.current_a) > REST_C_RATE * scale_ah)
-    tops = []
-    for row in _peak_rows(charge_ah, 0.05 * scale_ah):
-        # The peak is the last row of a charge, or a row of the rest after it.
-        after = np.searchsorted(moving, row, side="right")
-        first = moving[after - 1] if after else 0
-        last = moving[after] - 1 if after < len(moving) else len(log) - 1
-        settled = int(np.searchsorted(log.time_s, log.time_s[first] + SETTLE_S))
-        if after == 0 or log.time_s[last] - log.time_s[first] >= 60:
-            tops.append(_Top(row, float(log.voltage_v[max(0, min(last, settled))]), True))
-        else:
-            tops.append(_Top(row, float(log.voltage_v[row] - resistance_ohm * log.current_a[row]), False))
-    return tops
+def _counts(
+    traces: Sequence[Trace], in_service: Sequence[bool], scale_ah: float, like: CellModel | None
+) -> tuple[list[Count], Full]:
+    tops = [tops_of(trace, scale_ah) for trace in traces]
+    full = full_of(traces, tops, scale_ah)
+    least_v = full.voltage_v - full.tolerance_v
+    if like is not None:
+        nearly = (_NEARLY_FULL - 0.1 * like.dynamics.gassing, like.default_temperature_c)
+        least_v = max(least_v, float(like.ocv(*nearly) + like.hysteresis(*nearly)))
+    counts = []
+    for trace, some, drifts in zip(traces, tops, in_service, strict=True):
+        held = held_full(trace, full, scale_ah) & (trace.voltage_v >= least_v)
+        counts.append(count_of(trace, [top for top in some if top.voltage_v >= least_v], full, held, scale_ah, drifts))
+    return counts, full
 
 
-def _peak_rows(charge_ah: Floats, swing_ah: float) -> list[int]:
-    """Rows from which the charge falls by `swing_ah` on both sides, or up to the log's end."""
-    level = np.floor(charge_ah / (swing_ah / 4))
-    rows = np.concatenate([[0], np.flatnonzero(np.diff(level)) + 1, [len(level)]])
-    peaks, start, rising, extreme = [], 0, True, level[0]
-    for row in rows[:-1]:
-        if (level[row] > extreme) == rising:
-            extreme = level[row]
-        elif abs(level[row] - extreme) > 4:
-            if rising:
-                peaks.append(start + int(np.argmax(charge_ah[start:row])))
-            start, rising, extreme = row, not rising, level[row]
-    if rising:
-        peaks.append(start + int(np.argmax(charge_ah[start:])))
-    return peaks
+def _guide(traces: Sequence[Trace], swing: float, like: CellModel | None) -> tuple[Floats, Floats]:
+    """Voltages and their SOCs, for a guess that keeps a count from straying far."""
+    if like is not None:
+        return like.ocv(like.soc_knots, like.default_temperature_c), like.soc_knots
+    ends_v = np.quantile(np.concatenate([trace.unloaded_v for trace in traces]), [0.02, 0.98])
+    return ends_v, np.array([1 - swing, 1.0])
 
 
-def step_resistance_ohm(log: Log) -> float:
-    """How far the voltage follows a step of the current, from one sample to the next."""
-    step_a, step_v = np.diff(log.current_a), np.diff(log.voltage_v)
-    return max(0.0, float(step_a @ step_v / (step_a @ step_a))) if step_a.any() else 0.0
+def _first_corrections(count: Count, trace: Trace, guide: tuple[Floats, Floats]) -> Floats:
+    some = np.unique(np.linspace(0, len(count.windows) - 1, _GUESSES).astype(int))
+    guessed_ah = (np.interp(trace.unloaded_v[some], *guide) - 1) * count.scale_ah
+    rows, weight = count.basis[some].toarray(), (_GUESS_SIGMA * count.scale_ah) ** -2
+    corrections = None
+    for _ in range(1 + 5 * count.in_service):
+        matrix, target = count.beliefs(corrections)
+        matrix, target = (
+            matrix + weight * rows.T @ rows,
+            target + weight * rows.T @ (guessed_ah - count.charge_ah[some]),
+        )
+        corrections = linalg.cho_solve(linalg.cho_factor(matrix), target)
+    assert corrections is not None
+    if not count.anchors.size:
+        corrections[WALK:] -= max(count.level_ah(corrections).max(), 0)
+    return corrections
 
 
-def _full_voltage(
-    logs: Sequence[Log], charges: list[Floats], tops: list[list[_Top]], scale_ah: float
-) -> tuple[float, float]:
-    """The voltage of a full cell, and how far below it a cell may settle and still count as full."""
-    every = [top for some in tops for top in some]
-    highest_v = max(top.voltage_v for top in every)
-    rested = [top.voltage_v for top in every if top.rested and top.voltage_v > highest_v - 0.25]
-    full_v = max(rested, default=highest_v)
-    # Where the curve is steep at the top, as with LFP, a full cell relaxes much further.
-    drops = []
-    for log, charge, some in zip(logs, charges, tops, strict=True):
-        for top in some:
-            near = np.flatnonzero(np.abs(charge[top.row] - charge - 0.025 * scale_ah) < 0.005 * scale_ah)
-            near = near[log.current_a[near] <= 0]
-            if top.voltage_v > full_v - 0.1 and near.size:
-                drops.append(full_v - float(log.voltage_v[near].max()))
-    return full_v, max(FULL_TOLERANCE_V, 0.6 * min(drops, default=0.0))
-
-
-def _depth_ah(charge_ah: Floats, anchors: list[int]) -> Floats:
-    """Charge below full. What a cycle fails to balance by is spread over its charging."""
-    if not anchors:
-        return charge_ah.max() - charge_ah
-    charged_ah = np.cumsum(np.maximum(np.diff(charge_ah, prepend=charge_ah[0]), 0))
-    return np.maximum(np.interp(charged_ah, charged_ah[anchors], charge_ah[anchors]) - charge_ah, 0)
-
-
-def _capacity(logs: Sequence[Log], depths: list[Floats], anchors: list[list[int]], span_ah: float) -> tuple[float, str]:
-    """The deepest discharge from full, near room temperature where there is a choice."""
-    found = [(float(d[rows[0] :].max()), log) for log, d, rows in zip(logs, depths, anchors, strict=True) if rows]
-    if max(depth for depth, _ in found) < 0.85 * span_ah:
-        found = [(float(depth.max()), log) for log, depth in zip(logs, depths, strict=True)]
+def deepest_discharge(counts: Sequence[Count], corrections: Sequence[Floats], swing_ah: float) -> tuple[float, Windows]:
+    """From full, near room temperature where there is a choice."""
+    depths = [(-count.level_ah(each), count) for count, each in zip(counts, corrections, strict=True)]
+    found = [(float(depth[count.anchors[0] :].max()), count.windows) for depth, count in depths if count.anchors.size]
+    if max((depth for depth, _ in found), default=0.0) < 0.8 * swing_ah:
+        found = [(float(np.ptp(depth)), count.windows) for depth, count in depths]
     deepest = max(depth for depth, _ in found)
-    deep = [(depth, log) for depth, log in found if depth >= 0.93 * deepest]
-    nearest = min(_from_room_c(log) for _, log in deep)
-    depth, log = max((pair for pair in deep if _from_room_c(pair[1]) <= nearest + 5), key=lambda pair: pair[0])
-    return depth, (
-        f"the capacity, {depth:.4g} Ah, is the swing of {log.name} down to {log.voltage_v.min():.2f} V; "
+    deep = [(depth, windows) for depth, windows in found if depth >= 0.93 * deepest]
+    nearest = min(_from_room_c(windows) for _, windows in deep)
+    return max((pair for pair in deep if _from_room_c(pair[1]) <= nearest + 5), key=lambda pair: pair[0])
+
+
+def capacity_note(depth: float, windows: Windows) -> str:
+    return (
+        f"the capacity, {depth:.4g} Ah, is the swing of {windows.log.name} down to {windows.voltage_v.min():.2f} V; "
         "if the cell was not empty there, give its capacity"
     )
 
 
-def _from_room_c(log: Log) -> float:
-    return 0.0 if log.temperature_c is None else abs(float(np.median(log.temperature_c)) - ROOM_TEMPERATURE_C)
+def _from_room_c(windows: Windows) -> float:
+    return abs(float(np.median(windows.temperature_c)) - ROOM_TEMPERATURE_C)

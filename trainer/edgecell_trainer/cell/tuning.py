@@ -1,97 +1,111 @@
-"""Choose how far the filter trusts the voltage, by running it on logs left out, with simulated faults."""
+"""Choose how far the filter trusts the voltage, by running it on logs left out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import joblib
 import numpy as np
 
-from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell import kalman, start
-from edgecell_runtime.cell.belief import Belief, Window
-from edgecell_runtime.cell.model import LOADS, Dynamics, Tuning
-from edgecell_trainer.cell.circuit import Trial
-from edgecell_trainer.cell.windows import Windows
+from edgecell_runtime.cell.model import CellModel, Tuning
+from edgecell_trainer.cell.folds import Piece, of_use
+from edgecell_trainer.cell.labels import Run
+from edgecell_trainer.cell.trials import FAULTS, Episode, Outcome, episodes_of, outcomes
 
-_NOISE_SCALES = np.array([1.0, 0.5, 2.0])
-_HANDICAPS = np.array([1.0, 1.02, 1.01])  # later use differs more than logs left out do, so trust must be earned
-_MOST_WINDOWS, _MOST_RUNS = 4000, 12
-_SETTLING_S = 600.0
-_COVERAGE = 0.99  # more than two sigma's 95%, as logs from later use differ more than those left out
-
-
-@dataclass(frozen=True)
-class _Fault:
-    gain: float = 1.0
-    offset_c_rate: float = 0.0
-    resistance: float = 1.0
-    boot: float = 0.0  # the share of the log that is missed, after which no SOC is given
-    weight: float = 1.0
-
-
-_FAULTS = (
-    _Fault(weight=2.5),
-    _Fault(gain=1.01, offset_c_rate=0.03, weight=0.6),
-    _Fault(gain=0.99, offset_c_rate=-0.03, weight=0.6),
-    _Fault(gain=0.9),
-    _Fault(gain=0.95, resistance=1.2, weight=0.5),
-    _Fault(boot=0.2, weight=0.4),
-    _Fault(boot=0.45, weight=0.4),
-)
+# What each setting may be multiplied by, in one step of the search.
+_STEPS = {
+    "error_time_s": (0.4, 2.5),
+    "error_soc": (2.5, 0.4),
+    "offset_sigma_c_rate": (1.25, 0.75),
+    "capacity_sigma": (1.2, 0.8),
+    "load_error": (2.0,),
+}
+# Only changing loads show how far the circuit holds under load. Where the logs left out have them, the search starts
+# from what served the fit logs of the benchmarks' cells best.
+_FOR_USE = {
+    "error_soc": 1.0,
+    "offset_sigma_c_rate": 0.019,
+    "capacity_sigma": 0.078,
+    "resistance_sigma": 0.12,
+}
+_LOAD_ERROR_AT_1C = 0.018
+# A pack's own logs have shown its sensor's offset and, roughly, its capacity.
+_FOR_SERVICE = {"error_soc": 1.0, "load_error": 0.036, "capacity_sigma": 0.05}
+_LEAST_OFFSET_C_RATE = 0.004
+_ROUNDS = 2
+_HANDICAP = 1.025  # later use differs more than logs left out do, so a step must be earned
+_COVERAGE = 0.95
+_MOST_PIECES, _MOST_WINDOWS = 9, 24_000
 
 
-def tune(trials: Sequence[Trial], dynamics: Dynamics, tuning: Tuning, span_v: float) -> tuple[Tuning, float]:
-    """The tuning, and its mean RMSE in SOC over the logs and faults."""
-    jobs = (joblib.delayed(_episodes)(trial, dynamics, tuning, span_v) for trial in trials)
-    episodes = [each for some in joblib.Parallel(n_jobs=-1, prefer="threads")(jobs) for each in some]
-    rmse = np.array([np.sqrt(np.mean(errors**2, axis=0)) for _, errors, _ in episodes])
-    best = int(np.argmin(np.array([fault.weight for fault, _, _ in episodes]) @ rmse * _HANDICAPS))
-    # Each episode counts alike, whatever its length.
-    ratios = [
-        np.quantile(np.abs(errors[:, best]) / sigmas[:, best], np.linspace(0, 1, 201)) for _, errors, sigmas in episodes
+def left_out_episodes(runs: Sequence[Run], pieces: Sequence[Piece]) -> list[Episode]:
+    """For models in the order of their folds. Many or long logs are cut down, which bounds the search's time."""
+    chosen = [pieces[i] for i in np.unique(np.linspace(0, len(pieces) - 1, _MOST_PIECES).round().astype(int))]
+    longest = _MOST_WINDOWS // len(chosen)
+    stretches = [_deepest(runs[each.run], each.windows, longest) for each in chosen]
+    return [
+        episode
+        for piece, stretch in zip(chosen, stretches, strict=True)
+        for episode in episodes_of(runs[piece.run], stretch, piece.fold)
     ]
-    scale = float(_NOISE_SCALES[best])
-    return replace(
-        tuning,
-        error_time_s=tuning.error_time_s * scale,
-        error_soc=tuning.error_soc * scale,
-        sigma_scale=round(float(np.clip(np.quantile(ratios, _COVERAGE) / 2, 0.6, 4)), 2),
-    ), float(rmse[:, best].mean())
 
 
-def _episodes(trial: Trial, dynamics: Dynamics, tuning: Tuning, span_v: float) -> list[tuple[_Fault, Floats, Floats]]:
-    """For each log and fault, the errors and sigmas of the scored windows, a column for each noise scale."""
-    runs = trial.runs[:: -(-len(trial.runs) // _MOST_RUNS)]
-    cases = [(fault, _faulty(trial, run, fault)) for run in runs for fault in _FAULTS]
-    length = max(len(table) for _, table in cases)
-    padded = np.stack([np.pad(table, ((0, length - len(table)), (0, 0)), mode="edge") for _, table in cases], axis=-1)
-    rows = np.repeat(padded, len(_NOISE_SCALES), axis=-1)[..., None]
-    booted = np.repeat([fault.boot > 0 for fault, _ in cases], len(_NOISE_SCALES))[:, None]
-    never = np.zeros(booted.shape, dtype=bool)
-    belief = Belief(trial.circuit, dynamics, tuning, span_v, np.where(booted, np.nan, np.clip(rows[0, -1], 0, 1)))
-    belief.noise_scale = np.tile(_NOISE_SCALES, len(cases))[:, None]
-    errors, sigmas = np.zeros((2, length, len(booted)))
-    for k, (elapsed_s, last_s, voltage_v, c_rate, low_c_rate, temperature_c, soc) in enumerate(rows):
-        if k:
-            currents = (c_rate, low_c_rate, 1.0 * (c_rate != 0), c_rate == 0, never)
-            kalman.update(belief, Window(elapsed_s, last_s, *currents, voltage_v, temperature_c, ~belief.started))
-        if not belief.started.all():
-            start.check(belief, start.Reading(voltage_v, c_rate, temperature_c, ~never), 0.0 * never)
-        errors[k], sigmas[k] = (belief.soc + belief.trial - soc)[:, 0], kalman.reported_sigma(belief)[:, 0]
-    errors, sigmas = (values.reshape(length, len(cases), -1) for values in (errors, sigmas))
-    found = []
-    for i, (fault, table) in enumerate(cases):
-        settled = int(np.searchsorted(np.cumsum(table[:, 0]), _SETTLING_S)) if fault.boot else 1
-        scored = slice(max(1, min(settled, len(table) // 2)), len(table))
-        found.append((fault, errors[scored, i], sigmas[scored, i]))
-    return found
+def first_tuning(tuning: Tuning, runs: Sequence[Run], pieces: Sequence[Piece]) -> Tuning:
+    """Where the search starts."""
+    left_out = [runs[piece.run] for piece in pieces]
+    if all(run.count.in_service for run in left_out):
+        offset = np.hypot(_LEAST_OFFSET_C_RATE, max(abs(run.offset_a) / run.capacity_ah for run in left_out))
+        return replace(tuning, **_FOR_SERVICE, offset_sigma_c_rate=round(min(float(offset), 0.019), 4))
+    if not of_use(runs, pieces):
+        return tuning
+    # Light loads say little of heavier ones.
+    squares = [np.average(run.windows.current_a**2, weights=run.windows.counted_s) for run in left_out]
+    c_rate = np.sqrt(max(squares)) / runs[0].capacity_ah
+    load_error = np.clip(_LOAD_ERROR_AT_1C / c_rate, _LOAD_ERROR_AT_1C, tuning.load_error)
+    return replace(tuning, **_FOR_USE, load_error=round(float(load_error), 3))
 
 
-def _faulty(trial: Trial, run: Windows, fault: _Fault) -> Floats:
-    """The columns of a `Window` as a faulty sensor or a worn cell would give them, then the true SOC."""
-    load_v = (trial.circuit.at(run.middle_soc, run.temperature_c)[:, LOADS] * run.loads).sum(axis=1)
-    voltage_v = run.voltage_v + (fault.resistance - 1) * load_v
-    currents = [values * fault.gain + fault.offset_c_rate for values in (run.c_rate, run.low_c_rate)]
-    table = np.column_stack([run.elapsed_s, run.last_s, voltage_v, *currents, run.temperature_c, run.soc])
-    table = table[:_MOST_WINDOWS]
-    return table[int(fault.boot * len(table)) :]
+def tune(
+    models: Sequence[CellModel], episodes: Sequence[Episode], first: Tuning, label_sigma: float, *, search: bool
+) -> tuple[Tuning, list[Outcome]]:
+    """The best tuning, and what it gives. `label_sigma` is how far the labels themselves may be off."""
+
+    def tried(tuning: Tuning) -> list[Outcome]:
+        tuned = [replace(model, tuning=tuning) for model in models]
+        halves = episodes[: len(episodes) // 2], episodes[len(episodes) // 2 :]
+        jobs = (joblib.delayed(outcomes)(tuned, half) for half in halves)
+        return [each for half in joblib.Parallel(n_jobs=-1, prefer="threads")(jobs) for each in half]
+
+    best, steps = first, _STEPS
+    found = tried(best)
+    for _ in range(_ROUNDS * search):
+        taken = {}
+        for name, factors in steps.items():
+            for factor in factors:
+                other = replace(best, **{name: float(f"{getattr(best, name) * factor:.3g}")})
+                if mean_rmse(results := tried(other)) * _HANDICAP < mean_rmse(found):
+                    best, found, taken[name] = other, results, (factor,)
+                    break
+        steps = dict(taken)
+    scale = _sigma_scale(found, label_sigma)
+    scaled = [replace(each, sigma=np.minimum(each.sigma * scale, 0.5)) for each in found]
+    return replace(best, sigma_scale=scale), scaled
+
+
+def mean_rmse(found: Sequence[Outcome]) -> float:
+    return float(np.average([each.rmse for each in found], weights=[each.episode.fault.weight for each in found]))
+
+
+def _deepest(run: Run, windows: slice, longest: int) -> slice:
+    """The part, of at most this length, in which the SOC swings furthest. A test is best begun at its start."""
+    starts = range(windows.start, max(windows.stop - longest, windows.start) + 1, longest // 4)
+    parts = [slice(start, min(start + longest, windows.stop)) for start in starts]
+    return max(parts, key=lambda part: np.ptp(run.depth[part])) if run.count.in_service else parts[0]
+
+
+def _sigma_scale(found: Sequence[Outcome], label_sigma: float) -> float:
+    """Each episode counts alike, whatever its length. The fewer the logs, the less of later use they have shown."""
+    shares = np.linspace(0, 1, 201)
+    scale = np.quantile([np.quantile(np.abs(each.error) / each.sigma, shares) for each in found], _COVERAGE) / 2
+    scale *= 1 + 3 / sum(each.episode.fault == FAULTS[0] for each in found)
+    usual = np.median([np.median(each.sigma) for each in found])
+    return round(float(np.clip(np.hypot(scale, label_sigma / usual), 0.3, 6)), 2)

@@ -1,95 +1,124 @@
-"""A labelled log as the filter sees it: means over windows of ten seconds."""
+"""A log as the filter sees it: means over windows of ten seconds."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from edgecell_runtime.arrays import Floats, Ints
+from edgecell_runtime.arrays import Bools, Floats, Ints
 from edgecell_runtime.cell.belief import WINDOW_S
-from edgecell_runtime.cell.model import (
-    ROOM_TEMPERATURE_C,
-    Dynamics,
-    branch_history,
-    hysteresis_history,
-    load_currents,
-)
+from edgecell_runtime.cell.model import ROOM_TEMPERATURE_C
 from edgecell_runtime.cell.sample import GAP_S
-from edgecell_trainer.cell.labels import Run
+from edgecell_runtime.errors import InputError
+from edgecell_runtime.log import Log
 
-_UNKNOWN_HYSTERESIS_SOC = 0.03  # the charge after which a log's unknown past no longer shows
+_LEAST_STEP = 0.05  # of the largest current; under smaller ones the voltage moves more for other reasons
 
 
 @dataclass(frozen=True, eq=False)
 class Windows:
+    """The first row, and each row after a gap, is a window by itself."""
+
+    log: Log
     rows: Ints  # the log's last row in each window
-    elapsed_s: Floats
-    last_s: Floats
-    voltage_v: Floats
-    c_rate: Floats
-    low_c_rate: Floats
+    cells: Ints  # the log's cells that have any reading; the next three have a column for each
+    voltage_v: Floats  # interpolated where it is not valid
+    valid: Bools
     temperature_c: Floats
-    soc: Floats  # at the window's end
-    middle_soc: Floats  # when the mean voltage held
-    loads: Floats
-    weights: Floats  # in the fit; they add up to the SOC that the log spans
-    anchored: bool
+    logged_v: tuple[float, float]  # the lowest and the highest valid reading
 
     def __len__(self) -> int:
         return len(self.rows)
 
+    @functools.cached_property
+    def time_s(self) -> Floats:
+        return self.log.time_s[self.rows]
+
+    @functools.cached_property
+    def elapsed_s(self) -> Floats:
+        return np.diff(self.time_s, prepend=self.time_s[0])
+
+    @functools.cached_property
+    def last_s(self) -> Floats:
+        """How long the last sample of each window took."""
+        return _sample_s(self.log)[self.rows]
+
+    @functools.cached_property
+    def gap(self) -> Bools:
+        """A log that is slow throughout, as a test at C/100 may be, has gaps only where it is slower still."""
+        return self.last_s > max(GAP_S, 3 * float(np.median(self.last_s)))
+
     @property
-    def dynamic(self) -> bool:
-        """Whether the current keeps changing, as in use, rather than holding steps as in a test."""
-        return bool(np.mean(np.abs(np.diff(self.c_rate, prepend=0)) > 0.02) > 0.25)
+    def sparse(self) -> bool:
+        """Whether the estimators would take most rows for gaps."""
+        return bool(np.median(self.last_s) > GAP_S)
 
-    def hysteresis(self, dynamics: Dynamics) -> Floats:
-        return hysteresis_history(dynamics, self.c_rate * self.elapsed_s / 3600, float(np.clip(self.soc[0], 0, 1)))
+    @functools.cached_property
+    def counted_s(self) -> Floats:
+        return self.elapsed_s * ~self.gap
 
-    def shifted(self, soc: float) -> Self:
-        return replace(self, soc=self.soc + soc, middle_soc=self.middle_soc + soc)
+    @functools.cached_property
+    def current_a(self) -> Floats:
+        return self.mean(self.log.current_a)
+
+    @functools.cached_property
+    def reading(self) -> Floats:
+        """The share of each window in which the current did not read exactly zero."""
+        return self.mean(1.0 * (self.log.current_a != 0))
+
+    @functools.cached_property
+    def charge_ah(self) -> Floats:
+        """Nothing is counted across a gap, unless the log has a counter that went on."""
+        if self.log.charge_ah is not None:
+            return self.log.charge_ah[self.rows]
+        return np.cumsum(self.current_a * self.counted_s) / 3600
+
+    @functools.cached_property
+    def step_resistance_ohm(self) -> float:
+        """How far the voltage follows a step of the current, from one window to the next."""
+        step_a, step_v = np.diff(self.current_a) * ~self.gap[1:], np.diff(self.voltage_v.mean(axis=1))
+        step_a *= np.abs(step_a) > _LEAST_STEP * np.abs(self.current_a).max()
+        return max(0.0, float(step_a @ step_v / (step_a @ step_a))) if step_a.any() else 0.0
+
+    def mean(self, values: Floats) -> Floats:
+        """Of a value for each of the log's rows."""
+        return _means(values, _sample_s(self.log), self.rows)
 
 
-def windows_of(run: Run, capacity_ah: float, dynamics: Dynamics) -> Windows | None:
-    """None for a log that is shorter than two windows."""
-    log = run.log
-    rows = _window_ends(log.time_s)
-    if len(rows) < 3:
-        return None
-    sample_s = np.diff(log.time_s, prepend=log.time_s[0])
-    c_rate = np.where(sample_s > GAP_S, 0, log.current_a / capacity_ah)
-    elapsed_s = np.diff(log.time_s[rows])
-    last_s = sample_s[rows[1:]]
+def windows_of(log: Log, plausible_v: tuple[float, float]) -> Windows:
+    rows, sample_s = _window_ends(log.time_s), _sample_s(log)
+    cells, voltages, valid, ends_v = [], [], [], []
+    for cell, column in enumerate(log.voltage_v.reshape(len(log), -1).T):
+        dead = (column < plausible_v[0]) | (column > plausible_v[1])
+        good = np.diff(np.cumsum(dead)[rows], prepend=0) == 0
+        if good.any():
+            cells.append(cell)
+            valid.append(good)
+            voltages.append(np.interp(rows, rows[good], _means(column, sample_s, rows)[good]))
+            ends_v += [float(column[~dead].min()), float(column[~dead].max())]
+    if not cells:
+        raise InputError(f"{log.name}: its voltage drops out at least every {WINDOW_S:.0f} s; check that column")
+    logged_c = np.array([[ROOM_TEMPERATURE_C]]) if log.temperature_c is None else log.temperature_c[rows]
+    temperature_c = np.broadcast_to(logged_c.reshape(len(logged_c), -1), (len(rows), log.cells))[:, cells]
+    columns = (np.column_stack(voltages), np.column_stack(valid), temperature_c)
+    return Windows(log, rows, np.array(cells), *columns, (min(ends_v), max(ends_v)))
 
-    def mean(values: Floats) -> Floats:
-        return np.diff(np.cumsum(values * sample_s)[rows]) / elapsed_s
 
-    mean_c_rate = mean(c_rate)
-    low_c_rate = mean(np.clip(c_rate, -dynamics.knee_c_rate, dynamics.knee_c_rate))
-    back = (1 - last_s / elapsed_s) / 2
-    branches = branch_history(dynamics, elapsed_s, mean_c_rate)
-    branches -= np.diff(branches, axis=0, prepend=0) * back[:, None]
-    soc = run.soc[rows[1:]]
-    # Rest counts as much as C/10, so that neither long rests nor slow tests drown the rest.
-    weights = (mean(np.abs(c_rate)) + 0.1) * np.minimum(elapsed_s, GAP_S) * np.where(last_s > GAP_S, 1e-3, 1)
-    if soc[0] < 0.97:
-        weights *= np.where(np.abs(soc - soc[0]) < _UNKNOWN_HYSTERESIS_SOC, 0.5, 1)
-    return Windows(
-        rows=rows[1:],
-        elapsed_s=elapsed_s,
-        last_s=last_s,
-        voltage_v=mean(log.voltage_v),
-        c_rate=mean_c_rate,
-        low_c_rate=low_c_rate,
-        temperature_c=np.full(len(soc), ROOM_TEMPERATURE_C)
-        if log.temperature_c is None
-        else log.temperature_c[rows[1:]],
-        soc=soc,
-        middle_soc=soc - mean_c_rate * elapsed_s / 3600 * back,
-        loads=load_currents(dynamics, mean_c_rate, low_c_rate, branches),
-        weights=weights / weights.sum() * max(float(np.ptp(soc)), 0.02),
-        anchored=run.anchored,
-    )
+def voltage_range_v(logs: Sequence[Windows]) -> float:
+    """What was logged, and at least what a cell spans from empty to full. It scales every threshold in volts."""
+    high_v = max(float(each.voltage_v.max()) for each in logs)
+    return max(high_v - min(float(each.voltage_v.min()) for each in logs), high_v / 4)
+
+
+def _sample_s(log: Log) -> Floats:
+    return np.diff(log.time_s, prepend=log.time_s[0])
+
+
+def _means(values: Floats, sample_s: Floats, rows: Ints) -> Floats:
+    starts = np.concatenate([[0], rows[:-1] + 1])
+    sums, elapsed_s = np.add.reduceat(values * sample_s, starts), np.add.reduceat(sample_s, starts)
+    return np.divide(sums, elapsed_s, out=values[rows], where=elapsed_s > 0)
 
 
 def _window_ends(time_s: Floats) -> Ints:
@@ -97,4 +126,4 @@ def _window_ends(time_s: Floats) -> Ints:
     rows = [0]
     while following[rows[-1]] < len(time_s):
         rows.append(following[rows[-1]])
-    return np.array(rows)
+    return np.unique([*rows, *np.flatnonzero(np.diff(time_s) > GAP_S), len(time_s) - 1])

@@ -16,8 +16,8 @@ _LEAST_OCV_STEPS = 500
 _STATE_SCALES = np.array([2, 32, 8, 4])
 
 
-def cell_tables(model: CellModel, map_tables: Tables) -> Tables:
-    """Values that leave their formats are not wrapped here: `FixedModel` refuses them by name."""
+def cell_tables(model: CellModel, map_tables: Tables | None) -> Tables:
+    """The filter needs no map. Values that leave their formats are not wrapped: `FixedModel` refuses them by name."""
     low_mv, high_mv = (round(volts * 1000) for volts in model.plausible_voltage_v)
     middle_mv = (low_mv + high_mv) // 2
     loads = [model.resistances_ohm[name] * model.capacity_ah for name in RESISTANCES]
@@ -38,7 +38,7 @@ def cell_tables(model: CellModel, map_tables: Tables) -> Tables:
         "temperature_low_cdeg": low_cdeg,
         "temperature_high_cdeg": high_cdeg,
         "temperature_slope": math.ceil((len(model.temperatures_c) - 1) * 2**23 / max(high_cdeg - low_cdeg, 1)),
-        "knee_q20": round(dynamics.knee_c_rate * 2**20),
+        "knee_q20": round(dynamics.knee_c_rate * 2**20) * (-1 if dynamics.gassing else 1),
         "hysteresis_rate_q8": round(2**8 / dynamics.hysteresis_soc),
         "error_rate_q30": round(2**30 / (tuning.error_time_s * 1000)),
         "error_charge_q8": round(2**8 / tuning.error_soc),

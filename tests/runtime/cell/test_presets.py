@@ -1,0 +1,48 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import edgecell
+from edgecell_export.family import family_of
+from edgecell_runtime.cell.model import simulate
+from edgecell_runtime.cell.presets import CHEMISTRIES
+from edgecell_runtime.formats.modelfile import model_sha256, model_text
+
+
+@pytest.mark.parametrize(("chemistry", "half_v"), [("lfp", 3.3), ("nmc", 3.75), ("lead-acid", 12.2)])
+def test_a_preset_has_its_chemistrys_voltage_and_credit_and_passes_the_exports_checks(chemistry, half_v):
+    model = edgecell.preset(chemistry, capacity_ah=280)
+    assert model.ocv(0.5, 25) == pytest.approx(half_v, rel=0.015)
+    assert model.resistance(0.5, 25)["series"] * 280 == pytest.approx(
+        edgecell.preset(chemistry, 1).resistance(0.5, 25)["series"]
+    )
+    assert "built from data of" in model.provenance.notes[0]
+    deviations = family_of("cell").deviations(model, edgecell.quantise(model))
+    assert [each for each in deviations if getattr(each, each.judged) > each.limit] == []
+
+
+@pytest.mark.parametrize("backend", ["float", "fixed"])
+def test_a_cell_that_gasses_stores_less_than_it_takes_and_its_charging_voltage_misleads_little(backend):
+    model, time_s = edgecell.preset("lead-acid", 100), np.arange(0, 4 * 3600 + 1, 60.0)
+    log = simulate(model, time_s, np.where(time_s > 0, 10.0, 0), 25.0, 0.3)
+    lifted = replace(log, voltage_v=log.voltage_v + 0.4 * (time_s > 0))
+    found = edgecell.estimate(model, lifted, initial_soc=0.3, backend=backend)
+    assert found.soc[-1] == pytest.approx(0.3 + 0.4 * 15 / 16, abs=0.005)
+
+
+@pytest.mark.parametrize(("chemistry", "version"), [("lfp", 1), ("lead-acid", 2)])
+def test_only_a_cell_that_gasses_needs_the_second_version_of_the_file(tmp_path, chemistry, version):
+    fitted = edgecell.preset(chemistry, 10)
+    for model in (fitted, edgecell.quantise(fitted)):
+        edgecell.save_model(model, tmp_path / "m.json")
+        text = (tmp_path / "m.json").read_text()
+        assert json.loads(text)["format_version"] == version
+        assert model_text(edgecell.load_model(tmp_path / "m.json")) == text
+    assert ("gassing" in model_text(fitted)) == (version == 2)
+
+
+def test_the_presets_keep_the_ids_that_saved_states_hold():
+    ids = [model_sha256(edgecell.preset(chemistry, 100))[:8] for chemistry in CHEMISTRIES]
+    assert ids == ["fd12cced", "fd9b2574", "2b80a306"]

@@ -1,0 +1,66 @@
+"""Choose the stretches of log that take turns at being left out of the fit."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgecell_runtime.arrays import Ints
+from edgecell_trainer.cell.labels import Run
+from edgecell_trainer.cell.points import swept
+
+FOLDS = 3
+KEPT = -1  # the fold of what is never left out
+_LEAST_SWING = 0.2
+_LEAST_STEPS = 100
+
+
+@dataclass(frozen=True)
+class Piece:
+    run: int
+    windows: slice
+    fold: int
+
+
+def load_steps(run: Run) -> int:
+    """How often the current changes by a good part of its size."""
+    size_a = float(np.quantile(np.abs(run.windows.current_a), 0.9))
+    return int((np.abs(np.diff(run.windows.current_a)) > max(0.1 * size_a, 0.005 * run.capacity_ah)).sum())
+
+
+def is_use(run: Run) -> bool:
+    """Whether the load keeps changing somewhere in a log, as in use, and does not only hold steps as in a test."""
+    return load_steps(run) >= _LEAST_STEPS
+
+
+def pieces_of(runs: Sequence[Run]) -> list[Piece]:
+    """Logs of use, whatever rests and charges they hold, or failing those any logs. Long ones count as several."""
+    deep = [i for i, run in enumerate(runs) if np.ptp(run.depth) > _LEAST_SWING and not run.windows.sparse]
+    used = [i for i in deep if is_use(runs[i])]
+    for chosen, least in ((used, 2), (deep, FOLDS)):
+        chosen.sort(key=lambda i: (float(np.median(runs[i].windows.temperature_c)), len(runs[i].windows)))
+        stretches = [(i, stretch) for i in chosen for stretch in _stretches(runs[i])]
+        if len(stretches) >= least:
+            return [Piece(i, stretch, turn % FOLDS) for turn, (i, stretch) in enumerate(stretches)]
+    return []
+
+
+def of_use(runs: Sequence[Run], pieces: Sequence[Piece]) -> bool:
+    """Tests of steady steps are so alike that whatever fits one fits the rest, so they should choose little."""
+    return all(is_use(runs[piece.run]) for piece in pieces)
+
+
+def folds_of(pieces: Sequence[Piece], run: int, windows: Ints) -> Ints:
+    folds = np.full(len(windows), KEPT)
+    for piece in pieces:
+        if piece.run == run:
+            folds[(windows >= piece.windows.start) & (windows < piece.windows.stop)] = piece.fold
+    return folds
+
+
+def _stretches(run: Run) -> list[slice]:
+    count = FOLDS if swept(run) > 3.5 * np.ptp(run.depth) else 1
+    moved = np.cumsum(np.abs(run.windows.current_a) * run.windows.counted_s)
+    edges = [0, *np.searchsorted(moved, moved[-1] * np.arange(1, count) / count), len(moved)]
+    return [slice(int(start), int(stop)) for start, stop in itertools.pairwise(edges)]
