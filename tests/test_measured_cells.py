@@ -54,9 +54,9 @@ def test_health_follows_a_cell_that_ages_and_stays_on_one_that_does_not(benchmar
     assert rmse <= 3 and furthest <= 5.2  # today's figure; the target is 3
 
 
-@pytest.mark.parametrize(("name", "limit"), [("samsung_20r", 0.7), ("leaf", 0.95), ("lead_acid", 3.6)])
+@pytest.mark.parametrize(("name", "limit"), [("samsung_20r", 0.7), ("leaf", 0.9), ("lead_acid", 3.5)])
 def test_other_cells_are_accurate_and_covered(benchmark, name, limit):
-    """The last two guard today's figures, which miss their targets of 0.9 and 2.5."""
+    """The last guards today's figure, which misses its target of 2.5."""
     result = benchmark("in_service").cell(name)
     assert result.error() <= limit and result.coverage >= 0.9
 

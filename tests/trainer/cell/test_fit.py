@@ -12,6 +12,8 @@ from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.modelfile import model_text
 from edgecell_runtime.log import Log
 from edgecell_trainer.cell import compare, fit_cell
+from edgecell_trainer.cell.folds import is_use, step_times_s
+from edgecell_trainer.cell.labels import label
 from edgecell_trainer.cell.screening import screened
 
 SOCS = np.linspace(0.05, 0.95, 19)
@@ -139,6 +141,18 @@ def test_resistances_never_cross_between_temperatures_and_one_slow_test_gives_sm
         slopes = np.diff(model.ocv(SOCS, temperature_c)) / np.diff(open_circuit_voltage(SOCS, temperature_c))
         assert slopes == pytest.approx(1, abs=0.3)
         assert model.hysteresis(SOCS, temperature_c) == pytest.approx(0.006, abs=0.012)
+
+
+def test_a_pulse_test_is_no_use_however_many_pulses_it_has(campaign):
+    pulses = campaign["pulses-25C"]
+    thrice = Log(
+        np.concatenate([pulses.time_s + turn * (pulses.time_s[-1] + 1) for turn in range(3)]),
+        np.tile(pulses.voltage_v, 3),
+        np.concatenate([pulses.current_a, -pulses.current_a, pulses.current_a]),
+    )
+    runs = label(screened([thrice, campaign["drive-25C"]], []), CAPACITY_AH, None).runs
+    assert {run.log.name: is_use(run) for run in runs} == {"log": False, "simulated-drive-25C": True}
+    assert min(len(step_times_s(run)) for run in runs) > 100
 
 
 def test_drives_with_their_rests_and_a_long_charge_are_left_out_in_turn(campaign):

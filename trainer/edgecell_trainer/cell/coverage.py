@@ -8,7 +8,7 @@ from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.model import ROOM_TEMPERATURE_C, CellModel
 from edgecell_trainer.cell.aligning import Doubt
 from edgecell_trainer.cell.circuit import CircuitFit
-from edgecell_trainer.cell.folds import is_use, load_steps
+from edgecell_trainer.cell.folds import is_use, step_times_s
 from edgecell_trainer.cell.labels import Run
 from edgecell_trainer.cell.tops import REST_C_RATE
 
@@ -74,7 +74,7 @@ def _seen(runs: list[Run]) -> _Seen:
         rested_s=float(counted_s[np.abs(c_rate) < REST_C_RATE].sum()),
         slow=bool(moved[in_test & (np.abs(c_rate) < _SLOW_C_RATE)].sum() >= 0.5),
         missing=tuple(name for name, chosen in directions.items() if moved[chosen].sum() < 0.1),
-        stepped=sum(map(load_steps, runs)) >= 8 * len(runs) or any(map(is_use, runs)),
+        stepped=sum(len(step_times_s(run)) for run in runs) >= 8 * len(runs) or any(map(is_use, runs)),
     )
 
 

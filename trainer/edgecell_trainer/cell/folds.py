@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgecell_runtime.arrays import Ints
+from edgecell_runtime.arrays import Floats, Ints
 from edgecell_trainer.cell.labels import Run
 from edgecell_trainer.cell.points import swept
 
 FOLDS = 3
 KEPT = -1  # the fold of what is never left out
 _LEAST_SWING = 0.2
-_LEAST_STEPS = 100
+_BUSY_STEPS, _BUSY_S = 60, 7200.0  # a pulse test has under half as many in that time
 
 
 @dataclass(frozen=True)
@@ -23,15 +23,18 @@ class Piece:
     fold: int
 
 
-def load_steps(run: Run) -> int:
-    """How often the current changes by a good part of its size."""
-    size_a = float(np.quantile(np.abs(run.windows.current_a), 0.9))
-    return int((np.abs(np.diff(run.windows.current_a)) > max(0.1 * size_a, 0.005 * run.capacity_ah)).sum())
+def step_times_s(run: Run) -> Floats:
+    """When the current changes by a good part of its size."""
+    current_a = run.windows.current_a
+    least_a = max(0.1 * float(np.quantile(np.abs(current_a), 0.9)), 0.005 * run.capacity_ah)
+    return run.windows.time_s[1:][np.abs(np.diff(current_a)) > least_a]
 
 
 def is_use(run: Run) -> bool:
-    """Whether the load keeps changing somewhere in a log, as in use, and does not only hold steps as in a test."""
-    return load_steps(run) >= _LEAST_STEPS
+    """Whether the load keeps changing somewhere in a log, and does not only hold steps and pulses as in a test."""
+    times_s = step_times_s(run)
+    spans_s = times_s[_BUSY_STEPS:] - times_s[:-_BUSY_STEPS]
+    return bool(spans_s.size and (run.count.in_service or spans_s.min() < _BUSY_S))
 
 
 def pieces_of(runs: Sequence[Run]) -> list[Piece]:

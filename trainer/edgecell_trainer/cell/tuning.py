@@ -28,6 +28,7 @@ _FOR_USE = {
     "resistance_sigma": 0.12,
 }
 _LOAD_ERROR_AT_1C = 0.018
+_FOR_TESTS = {"offset_sigma_c_rate": 0.016, "resistance_sigma": 0.12}  # likewise, for logs of steady steps
 # A pack's own logs have shown its sensor's offset and, roughly, its capacity.
 _FOR_SERVICE = {"error_soc": 1.0, "load_error": 0.036, "capacity_sigma": 0.05}
 _LEAST_OFFSET_C_RATE = 0.004
@@ -56,7 +57,7 @@ def first_tuning(tuning: Tuning, runs: Sequence[Run], pieces: Sequence[Piece]) -
         offset = np.hypot(_LEAST_OFFSET_C_RATE, max(abs(run.offset_a) / run.capacity_ah for run in left_out))
         return replace(tuning, **_FOR_SERVICE, offset_sigma_c_rate=round(min(float(offset), 0.019), 4))
     if not of_use(runs, pieces):
-        return tuning
+        return replace(tuning, **_FOR_TESTS)
     # Light loads say little of heavier ones.
     squares = [np.average(run.windows.current_a**2, weights=run.windows.counted_s) for run in left_out]
     c_rate = np.sqrt(max(squares)) / runs[0].capacity_ah
