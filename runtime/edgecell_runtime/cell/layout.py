@@ -23,6 +23,8 @@ def _check(tables: Tables) -> None:
         raise InputError("soc_knots must be an odd number of distinct values that rise from 0 to 1")
     if tables["knot_slopes"] != knot_slopes(knots):
         raise InputError("knot_slopes do not match soc_knots")
+    if tables["knee_q20"] == 0:
+        raise InputError("knee_q20 must not be 0")
     if tables["voltage_span_mv"] << tables["voltage_shift"] > 32767:
         raise InputError("the plausible voltages do not fit 16 bits")
     if (tables["soc_map"]["inputs"], tables["soc_map"]["outputs"]) != (2, 1):

@@ -46,3 +46,10 @@ def test_only_a_cell_that_gasses_needs_the_second_version_of_the_file(tmp_path, 
 def test_the_presets_keep_the_ids_that_saved_states_hold():
     ids = [model_sha256(edgecell.preset(chemistry, 100))[:8] for chemistry in CHEMISTRIES]
     assert ids == ["fd12cced", "c416732e", "2b80a306"]
+
+
+def test_a_knee_of_either_sign_is_taken_but_not_one_of_zero():
+    fixed = edgecell.quantise(edgecell.preset("lead-acid", 10))
+    assert fixed.tables["knee_q20"] < 0
+    with pytest.raises(edgecell.InputError, match="knee_q20"):
+        replace(fixed, tables={**fixed.tables, "knee_q20": 0}, model_id=-1)
