@@ -64,7 +64,7 @@ def command(
     }
     lines = [
         f"Simulated {len(logs)} logs of a Li-ion cell in {out / 'logs'}",
-        *fit_cell.lines(fit, fitted),
+        *fitted.lines(model, fit_cell.summary(model), fit.verdict),
         *estimate.lines(written, soc_path),
         f"  an unseen drive from a wrong start: {rmse_points:.2f} SOC points RMSE after {_SETTLE_S} s",
         *export.lines(exported),

@@ -10,6 +10,7 @@ from edgecell.commands.options import CHEMISTRIES, Json, read_all, reader_notes,
 
 if TYPE_CHECKING:
     from edgecell.reports.page import Page
+    from edgecell_runtime.cell.model import CellModel
     from edgecell_runtime.log import Log
     from edgecell_trainer.cell.fit import CellFit
     from edgecell_trainer.reading import ReadOptions
@@ -41,9 +42,8 @@ def command(
         fit = fit_in_full(runs, capacity_ah, chemistry, map_model, seed, progress)
         save(fit, runs, files, progress)
     model = fit.model
-    details = {"capacity_ah": model.capacity_ah, "temperatures_c": model.temperatures_c, "verdict": fit.verdict}
-    notes = [*reader_notes(runs), *model.provenance.notes]
-    terminal.finish({**files.result(model), **details}, lines(fit, files), notes, as_json=as_json)
+    details = {"capacity_ah": model.capacity_ah, "temperatures_c": model.temperatures_c}
+    files.finish(model, summary(model), reader_notes(runs), as_json=as_json, verdict=fit.verdict, **details)
 
 
 def save(fit: "CellFit", logs: Sequence["Log"], files: FitFiles, progress: Callable[[str], None]) -> None:
@@ -55,6 +55,6 @@ def save(fit: "CellFit", logs: Sequence["Log"], files: FitFiles, progress: Calla
     files.write(fit.model, page, progress)
 
 
-def lines(fit: "CellFit", files: FitFiles) -> list[str]:
-    temperatures = ", ".join(f"{value:.0f}" for value in fit.model.temperatures_c)
-    return files.lines(fit.model, f"{fit.model.capacity_ah:.4g} Ah, with tables at {temperatures} °C", fit.verdict)
+def summary(model: "CellModel") -> str:
+    temperatures = ", ".join(f"{value:.0f}" for value in model.temperatures_c)
+    return f"{model.capacity_ah:.4g} Ah, with tables at {temperatures} °C"

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -53,7 +53,11 @@ def command(
             progress=progress,
         )
         files.write(model, page, progress)
-    details = {"nodes": model.nodes, "voltage_lags": model.lags.voltage, "current_lags": model.lags.current}
+    details: dict[str, Any] = {
+        "nodes": model.nodes,
+        "voltage_lags": model.lags.voltage,
+        "current_lags": model.lags.current,
+    }
     files.finish(model, model.lags.describe(model.nodes), reader_notes(runs), as_json=as_json, **details)
 
 

@@ -47,10 +47,19 @@ class FitFiles:
             *([f"Fit report: {self.page}"] if self.page else []),
         ]
 
-    def finish(self, model: "Model", summary: str, notes: Iterable[str], *, as_json: bool, **more: Any) -> None:
-        """Show the result, with the reader's `notes` and the model's. `more` joins the JSON."""
-        every_note = [*notes, *model.provenance.notes]
-        terminal.finish({**self.result(model), **more}, self.lines(model, summary), every_note, as_json=as_json)
+    def finish(
+        self,
+        model: "Model",
+        summary: str,
+        notes: Iterable[str],
+        *,
+        as_json: bool,
+        verdict: Sequence[str] = (),
+        **more: Any,
+    ) -> None:
+        """Show the result, with the reader's `notes` and the model's. `more` and any verdict join the JSON."""
+        result = {**self.result(model), **more, **({"verdict": verdict} if verdict else {})}
+        terminal.finish(result, self.lines(model, summary, verdict), [*notes, *model.provenance.notes], as_json=as_json)
 
 
 def fit_files(out: Path, inputs: Sequence[Path], *, report: bool) -> FitFiles:

@@ -10,7 +10,7 @@ from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.log import Log
 from edgecell_trainer.cell.comparing import voltages_of
 from edgecell_trainer.cell.fit import CellFit
-from edgecell_trainer.cell.trials import Outcome
+from edgecell_trainer.cell.trials import AS_LOGGED, Outcome, evenly
 
 _SOC = "SOC, %"
 _PLOTTED_LOGS, _PLOTTED_TRIALS = 8, 4
@@ -22,7 +22,7 @@ _SCORES = {
 }
 
 
-def scores_in_words(model: CellModel) -> list[tuple[str, str]]:
+def _scores_in_words(model: CellModel) -> list[tuple[str, str]]:
     scores = model.provenance.scores
     return [
         (words, f"{scale * scores[name]:.2f} {unit} RMS")
@@ -41,7 +41,7 @@ def cell_page(fit: CellFit, logs: Sequence[Log], *, name: str) -> Page:
         sections=[
             Section("SOC on logs left out", _left_out(fit.left_out)),
             Section("Notes", [Notes(model.provenance.notes)]),
-            Section("Scores", [Table([*facts, *scores_in_words(model)])]),
+            Section("Scores", [Table([*facts, *_scores_in_words(model)])]),
             Section("The model", _curves(model)),
             Section("The model against its logs", _comparison(fit)),
             Section("How the logs were read", [Notes(read)] if read else []),
@@ -70,14 +70,14 @@ def _left_out(outcomes: Sequence[Outcome]) -> list[str | Table | Plot]:
     return [
         "Each log was estimated with tables that were fitted without it, as logged and with simulated faults. "
         "The errors are against the SOC that the fit found, and these logs also chose the filter's tuning.",
-        *(_error_plot(*worst_first[index]) for index in _spread(len(worst_first), _PLOTTED_TRIALS)),
+        *(_error_plot(*worst_first[index]) for index in evenly(len(worst_first), _PLOTTED_TRIALS)),
         Table(rows, header=("Case", "RMS error, points", "In the worst log", "Within two sigma")),
     ]
 
 
 def _error_plot(name: str, outcomes: Sequence[Outcome]) -> Plot:
     """The log as it was, with its two sigma, and under its worst fault."""
-    logged = next(each for each in outcomes if each.episode.fault.name == "as logged")
+    logged = next(each for each in outcomes if each.episode.fault == AS_LOGGED)
     worst = max((each for each in outcomes if each is not logged), key=lambda each: each.rmse)
     series = [Series(each.episode.fault.name, each.hours, 100 * each.error[:, 0]) for each in (logged, worst)]
     band = Series("two sigma", logged.hours, 200 * logged.sigma[:, :1] * [1, -1], "reference")
@@ -118,7 +118,7 @@ def _comparison(fit: CellFit) -> list[str | Table | Plot]:
             series = [Series("measured", hours, log.voltage_v), Series("model", hours, modelled_v)]
             plots.append((rmse_mv, Plot(f"{log.name}: {rmse_mv:.1f} mV", "time, h", "V", series, wide=False)))
     plots.sort(key=lambda pair: -pair[0])
-    chosen = _spread(len(plots), _PLOTTED_LOGS)
+    chosen = evenly(len(plots), _PLOTTED_LOGS)
     return [
         "These are the logs that the model was fitted on, so expect larger errors on others. "
         "Of a pack, only the cells that ran lowest and stayed highest are shown.",
@@ -126,7 +126,3 @@ def _comparison(fit: CellFit) -> list[str | Table | Plot]:
         f"{len(chosen)} of the {len(plots)}, from the worst fit to the best:",
         *(plots[index][1] for index in chosen),
     ]
-
-
-def _spread(count: int, most: int) -> list[int]:
-    return sorted({round(place) for place in np.linspace(0, count - 1, min(count, most))})

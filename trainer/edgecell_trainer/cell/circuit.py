@@ -16,7 +16,7 @@ from edgecell_trainer.cell.points import Points, choices_of, points_of
 from edgecell_trainer.cell.prior import prior_for
 from edgecell_trainer.cell.problem import Problem
 from edgecell_trainer.cell.tables import PAIR_KNOTS, Grid, Solution, rows_over
-from edgecell_trainer.cell.windows import voltage_range_v
+from edgecell_trainer.cell.windows import usual_span_c, voltage_range_v
 
 READINGS_PER_SWEEP = 150  # the independent readings that the voltage is worth, from full to empty
 _GASSING = Dynamics(knee_c_rate=0.3, gassing=True)
@@ -148,7 +148,7 @@ def _placed(problem: Problem, solution: Solution, error_v: Floats, runs: list[Ru
 
 def _grid(runs: Sequence[Run], more_c: Sequence[float]) -> Grid:
     """Over the temperatures that each log spends time at, and these."""
-    spans_c = [*more_c, *(end for run in runs for end in np.quantile(run.windows.temperature_c, [0.02, 0.98]))]
+    spans_c = [*more_c, *(end for run in runs for end in usual_span_c(run.windows.temperature_c))]
     return Grid(rows_over(min(spans_c), max(spans_c)), voltage_range_v([run.windows for run in runs]))
 
 
@@ -164,7 +164,7 @@ def _error_table(grid: Grid, points: Sequence[Points], residuals: Sequence[Float
     more_v = grid.voltage_range_v * _UNSEEN_ERROR * unseen
     if like is not None:
         rows_c, seen_c = grid.temperatures_c, np.concatenate([each.temperature_c for each in points])
-        away_c = np.abs(rows_c - np.clip(rows_c, *np.quantile(seen_c, [0.02, 0.98])))
+        away_c = np.abs(rows_c - np.clip(rows_c, *usual_span_c(seen_c)))
         share = np.minimum(np.hypot(unseen / 0.1, away_c[:, None] / 60), 1)
         more_v = share * like.circuit.at(*np.meshgrid(PAIR_KNOTS, rows_c))[..., ERROR]
     return np.hypot(grid.typical(points, residuals), grid.voltage_range_v * _LEAST_ERROR + more_v)

@@ -11,6 +11,7 @@ from edgecell_trainer.cell.circuit import CircuitFit
 from edgecell_trainer.cell.folds import is_use, step_times_s
 from edgecell_trainer.cell.labels import Run
 from edgecell_trainer.cell.tops import REST_C_RATE
+from edgecell_trainer.cell.windows import usual_span_c
 
 _SLOW_C_RATE = 0.125
 _NOTABLE_OFFSET_C_RATE = 0.0005
@@ -47,7 +48,7 @@ def coverage_notes(fit: CircuitFit, like: CellModel | None) -> list[str]:
 def most_helpful_test(fit: CircuitFit, doubt: Doubt) -> str:
     """The first that is lacking, in the order of what each costs in SOC."""
     seen = _seen(fit.runs)
-    low_c, high_c = np.quantile(seen.temperature_c, [0.02, 0.98])
+    low_c, high_c = usual_span_c(seen.temperature_c)
     row, knot = np.unravel_index(np.argmax(fit.error_v[:, 3:-3]), fit.error_v[:, 3:-3].shape)
     wanted = {
         "a charge to full, then a rest of an hour": not any(run.anchored for run in fit.runs),
@@ -99,7 +100,7 @@ def _temperature_notes(fit: CircuitFit, seen: _Seen, from_preset: bool) -> list[
         return ["no log has a temperature: the model ignores temperature, and holds only near that of the tests"]
     notes = [f"{without} of {logs} logs have no temperature; {ROOM_TEMPERATURE_C:g} °C is assumed"] if without else []
     if from_preset:
-        low_c, high_c = np.quantile(seen.temperature_c, [0.02, 0.98])
+        low_c, high_c = usual_span_c(seen.temperature_c)
         return [*notes, f"{low_c:.0f} to {high_c:.0f} °C is covered; beyond it the tables follow the preset's"]
     if len(rows_c) == 1:
         return [*notes, f"only about {rows_c[0]:.0f} °C is covered; elsewhere the filter trusts the voltage less"]

@@ -17,6 +17,7 @@ from edgecell_runtime.cell.model import ERROR, HYSTERESIS, LOADS, OCV, ROOM_TEMP
 from edgecell_trainer.cell.labels import Run
 from edgecell_trainer.cell.points import Points
 from edgecell_trainer.cell.tables import PAIR_KNOTS, SOC_KNOTS, Grid
+from edgecell_trainer.cell.windows import usual_span_c
 
 _SHARES = np.array([0.35, 0.1, 0.15, 0.15, 0.1, 0.15])  # of a plain cell's resistance, as `RESISTANCES` orders them
 _ACTIVATIONS_K = (2500.0, 1500.0, 3500.0, 4500.0, 500.0)  # activation energy over the gas constant
@@ -70,7 +71,7 @@ def prior_for(
         return np.kron(by_temperature, level + shape * smooth[::2, ::2]) + np.kron(left * free, 1 + smooth[::2, ::2])
 
     # Over a few degrees, temperature follows the time of day, and would explain what the load does.
-    seen_c = np.ptp(np.quantile(np.concatenate([each.temperature_c for each in points]), [0.02, 0.98]))
+    seen_c = np.ptp(usual_span_c(np.concatenate([each.temperature_c for each in points])))
     thermal = (range_v * np.clip(seen_c / 25, 0.1, 1)) ** 2 * (
         _ENTROPY**2 * np.outer(warmth, warmth) + _OCV_LEFT**2 * free
     )

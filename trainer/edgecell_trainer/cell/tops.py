@@ -1,5 +1,6 @@
 """Find where the logs show a full cell: where it settles at the highest voltage that they reach."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ class Trace:
     charge_ah: Floats
     breaks: Bools  # the gaps in which the battery was used
 
-    @property
+    @functools.cached_property
     def unloaded_v(self) -> Floats:
         return self.voltage_v - self.windows.step_resistance_ohm * self.current_a
 
@@ -99,9 +100,9 @@ def tops_of(trace: Trace, scale_ah: float) -> list[Top]:
 def full_of(traces: Sequence[Trace], tops: Sequence[Sequence[Top]], scale_ah: float) -> Full:
     every = [top for some in tops for top in some]
     highest_v = max(top.voltage_v for top in every)
-    unrested_v = [top.voltage_v for top in every if not top.rested]
+    unrested = sum(not top.rested for top in every)
     # One rest does not outweigh many charges that end higher and were not followed by any.
-    least_v = min(highest_v - 0.07 * highest_v, highest_v) if len(unrested_v) < 3 else highest_v - 0.03 * highest_v
+    least_v = highest_v - (0.07 if unrested < 3 else 0.03) * highest_v
     full_v = max((top.voltage_v for top in every if top.rested and top.voltage_v > least_v), default=highest_v)
     # Where the curve is steep at the top, as with LFP, a full cell relaxes much further. So does lead-acid.
     drops, relaxed = [], []

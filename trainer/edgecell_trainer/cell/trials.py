@@ -29,8 +29,9 @@ class Fault:
     boot: float | None = None  # the share of the log that is missed, after which no SOC is given
 
 
+AS_LOGGED = Fault("as logged", 1.0)
 FAULTS = (
-    Fault("as logged", 1.0),
+    AS_LOGGED,
     Fault("a start with no SOC", 0.7, boot=0.0),
     Fault("a late start with no SOC", 0.6, boot=0.25),
     Fault("a late start with no SOC", 0.6, boot=0.45),
@@ -76,15 +77,20 @@ class Outcome:
         return float(np.sqrt(np.mean(self.error**2)))
 
 
-def episodes_of(run: Run, stretch: slice, model: int, faults: Sequence[Fault] = FAULTS) -> list[Episode]:
+def evenly(count: int, most: int) -> list[int]:
+    """At most this many indices, from the first to the last."""
+    return sorted({round(place) for place in np.linspace(0, count - 1, min(count, most))})
+
+
+def episodes_of(run: Run, stretch: slice, model: int) -> list[Episode]:
     windows, soc = run.windows, run.soc
     by_depth = np.argsort(soc.min(axis=0))
-    cells = by_depth[np.unique(np.linspace(0, len(by_depth) - 1, _MOST_CELLS).round().astype(int))]
+    cells = by_depth[evenly(len(by_depth), _MOST_CELLS)]
     c_rate = windows.current_a / run.capacity_ah
     ohmic_v = 1.5 * windows.step_resistance_ohm * windows.current_a  # the branches add about half to a step
     from_h = (windows.time_s[stretch.start] - windows.time_s[0]) / 3600
     name, episodes = run.log.name + f", from hour {from_h:.0f}" * (stretch.start > 0), []
-    for fault in faults:
+    for fault in FAULTS:
         rows = np.s_[stretch.start + int((fault.boot or 0) * (stretch.stop - stretch.start)) : stretch.stop]
         offset = fault.offset_c_rate * (_SERVICE_OFFSET if run.count.in_service else 1)
         voltage_v = windows.voltage_v[rows, cells] * (1 + fault.bias) + (fault.resistance - 1) * ohmic_v[rows, None]

@@ -9,7 +9,7 @@ import numpy as np
 from edgecell_runtime.cell.model import CellModel, Tuning
 from edgecell_trainer.cell.folds import Piece, of_use
 from edgecell_trainer.cell.labels import Run
-from edgecell_trainer.cell.trials import FAULTS, Episode, Outcome, episodes_of, outcomes
+from edgecell_trainer.cell.trials import AS_LOGGED, Episode, Outcome, episodes_of, evenly, outcomes
 
 # What each setting may be multiplied by, in one step of the search.
 _STEPS = {
@@ -40,7 +40,7 @@ _MOST_PIECES, _MOST_WINDOWS = 9, 24_000
 
 def left_out_episodes(runs: Sequence[Run], pieces: Sequence[Piece]) -> list[Episode]:
     """For models in the order of their folds. Many or long logs are cut down, which bounds the search's time."""
-    chosen = [pieces[i] for i in np.unique(np.linspace(0, len(pieces) - 1, _MOST_PIECES).round().astype(int))]
+    chosen = [pieces[i] for i in evenly(len(pieces), _MOST_PIECES)]
     longest = _MOST_WINDOWS // len(chosen)
     stretches = [_deepest(runs[each.run], each.windows, longest) for each in chosen]
     return [
@@ -107,6 +107,6 @@ def _sigma_scale(found: Sequence[Outcome], label_sigma: float) -> float:
     """Each episode counts alike, whatever its length. The fewer the logs, the less of later use they have shown."""
     shares = np.linspace(0, 1, 201)
     scale = np.quantile([np.quantile(np.abs(each.error) / each.sigma, shares) for each in found], _COVERAGE) / 2
-    scale *= 1 + 3 / sum(each.episode.fault == FAULTS[0] for each in found)
+    scale *= 1 + 3 / sum(each.episode.fault == AS_LOGGED for each in found)
     usual = np.median([np.median(each.sigma) for each in found])
     return round(float(np.clip(np.hypot(scale, label_sigma / usual), 0.3, 6)), 2)

@@ -12,6 +12,7 @@ from edgecell_runtime.cell.model import ROOM_TEMPERATURE_C
 from edgecell_runtime.cell.sample import GAP_S
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
+from edgecell_trainer.reading.summary import longest_step_s
 
 _LEAST_STEP = 0.05  # of the largest current; under smaller ones the voltage moves more for other reasons
 
@@ -46,8 +47,7 @@ class Windows:
 
     @functools.cached_property
     def gap(self) -> Bools:
-        """A log that is slow throughout, as a test at C/100 may be, has gaps only where it is slower still."""
-        return self.last_s > max(GAP_S, 3 * float(np.median(self.last_s)))
+        return self.last_s > longest_step_s(self.last_s)
 
     @property
     def sparse(self) -> bool:
@@ -109,6 +109,11 @@ def voltage_range_v(logs: Sequence[Windows]) -> float:
     """What was logged, and at least what a cell spans from empty to full. It scales every threshold in volts."""
     high_v = max(float(each.voltage_v.max()) for each in logs)
     return max(high_v - min(float(each.voltage_v.min()) for each in logs), high_v / 4)
+
+
+def usual_span_c(temperature_c: Floats) -> Floats:
+    """The lowest and the highest temperature at which some time is spent."""
+    return np.quantile(temperature_c, [0.02, 0.98])
 
 
 def _sample_s(log: Log) -> Floats:

@@ -64,7 +64,8 @@ def summarise(log: Log) -> Summary:
         charged_ah=float(steps_ah[steps_ah > 0].sum()),
         discharged_ah=abs(float(steps_ah[steps_ah < 0].sum())),
         gaps=tuple(
-            Gap(float(log.time_s[row]), float(elapsed_s[row])) for row in np.flatnonzero(elapsed_s > _gap_s(elapsed_s))
+            Gap(float(log.time_s[row]), float(elapsed_s[row]))
+            for row in np.flatnonzero(elapsed_s > longest_step_s(elapsed_s))
         ),
         notes=log.notes,
     )
@@ -79,10 +80,11 @@ def _steps_ah(log: Log) -> Floats:
     if log.charge_ah is not None:
         return np.diff(log.charge_ah)
     elapsed_s = np.diff(log.time_s)
-    return integrated_steps_ah(log.time_s, log.current_a) * (elapsed_s <= _gap_s(elapsed_s))
+    return integrated_steps_ah(log.time_s, log.current_a) * (elapsed_s <= longest_step_s(elapsed_s))
 
 
-def _gap_s(elapsed_s: Floats) -> float:
+def longest_step_s(elapsed_s: Floats) -> float:
+    """Beyond it a step is a gap. A log that is slow throughout has gaps only where it is slower still."""
     return max(GAP_S, _GAP_INTERVALS * float(np.median(elapsed_s))) if elapsed_s.size else GAP_S
 
 
