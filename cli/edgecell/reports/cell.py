@@ -80,7 +80,7 @@ def _error_plot(name: str, outcomes: Sequence[Outcome]) -> Plot:
     logged = next(each for each in outcomes if each.episode.fault == AS_LOGGED)
     worst = max((each for each in outcomes if each is not logged), key=lambda each: each.rmse)
     series = [Series(each.episode.fault.name, each.hours, 100 * each.error[:, 0]) for each in (logged, worst)]
-    band = Series("two sigma", logged.hours, 200 * logged.sigma[:, :1] * [1, -1], "reference")
+    band = Series("2σ as logged", logged.hours, 200 * logged.sigma[:, :1] * [1, -1], "reference")
     return Plot(name, "time, h", "SOC error, points", [*series, band], wide=False)
 
 
