@@ -6,6 +6,7 @@ import pkgutil
 import sys
 import traceback
 from collections.abc import Sequence
+from types import ModuleType
 from typing import Annotated
 
 import typer
@@ -34,27 +35,22 @@ _BAD_INPUT = 2
 _FAULT = 70  # EX_SOFTWARE; Python's own 1 would pass for a failed verdict
 _BROKEN_PIPE = 141  # as if ended by SIGPIPE
 
+
+def _add(group: typer.Typer, *modules: ModuleType) -> None:
+    """Each module's command, under the module's name."""
+    for module in modules:
+        group.command(module.__name__.rpartition(".")[2].removeprefix("fit_"), cls=ExpandingCommand)(module.command)
+
+
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 fit = typer.Typer(help="Fit a model to logs.")
-for module in pkgutil.iter_modules(commands.__path__):
-    if module.name.startswith("fit_"):
-        fit.command(module.name.removeprefix("fit_"), cls=ExpandingCommand)(
-            importlib.import_module(f"edgecell.commands.{module.name}").command
-        )
+for found in pkgutil.iter_modules(commands.__path__):
+    if found.name.startswith("fit_"):
+        _add(fit, importlib.import_module(f"edgecell.commands.{found.name}"))
 
-app.command("demo", cls=ExpandingCommand)(demo.command)
-app.command("inspect", cls=ExpandingCommand)(inspect.command)
-app.command("convert", cls=ExpandingCommand)(convert.command)
-app.command("preset", cls=ExpandingCommand)(preset.command)
+_add(app, demo, inspect, convert, preset)
 app.add_typer(fit, name="fit")
-app.command("estimate", cls=ExpandingCommand)(estimate.command)
-app.command("predict", cls=ExpandingCommand)(predict.command)
-app.command("export", cls=ExpandingCommand)(export.command)
-app.command("firmware", cls=ExpandingCommand)(firmware.command)
-app.command("hil", cls=ExpandingCommand)(hil.command)
-app.command("emulate", cls=ExpandingCommand)(emulate.command)
-app.command("run", cls=ExpandingCommand)(run.command)
-app.command("reproduce", cls=ExpandingCommand)(reproduce.command)
+_add(app, estimate, predict, export, firmware, hil, emulate, run, reproduce)
 
 
 def _show_version(wanted: bool) -> None:

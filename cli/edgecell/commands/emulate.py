@@ -9,15 +9,12 @@ from typing import Annotated, Any
 import typer
 
 from edgecell import terminal
-from edgecell.commands.options import Json
+from edgecell.commands.options import Json, panel
 from edgecell_runtime.errors import InputError
 
 _FASTEST = 1000  # the plants keep up with this
 _CATCH_UP_S = 0.2
-
-
-def _battery(help: str) -> Any:
-    return typer.Option(help=help, rich_help_panel="The battery behind a BMS")
+_battery = panel("The battery behind a BMS")
 
 
 def command(

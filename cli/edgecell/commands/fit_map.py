@@ -5,11 +5,11 @@ import typer
 
 from edgecell import terminal
 from edgecell.commands.fitting import FlashBytes, Out, Report, Seed, fit_files
-from edgecell.commands.options import Json
+from edgecell.commands.options import Json, panel
 from edgecell_runtime.errors import InputError
 
 Kind = Literal["ann", "anfis", "rbf"]
-_PANEL = "Size, chosen on held-out rows unless given"
+_size = panel("Size, chosen on held-out rows unless given")
 
 
 def command(
@@ -18,11 +18,9 @@ def command(
     output: Annotated[str, typer.Option(help="The column to learn.", metavar="C")],
     out: Out,
     model: Annotated[Kind, typer.Option(help="A tanh network, a fuzzy system or radial basis functions.")] = "ann",
-    units: Annotated[int | None, typer.Option(min=1, help="An ANN's tanh units.", rich_help_panel=_PANEL)] = None,
-    sets: Annotated[
-        str | None, typer.Option(help="ANFIS's sets for each input.", metavar="N,M", rich_help_panel=_PANEL)
-    ] = None,
-    nodes: Annotated[int | None, typer.Option(min=1, help="An RBF's nodes.", rich_help_panel=_PANEL)] = None,
+    units: Annotated[int | None, _size("An ANN's tanh units.", min=1)] = None,
+    sets: Annotated[str | None, _size("ANFIS's sets for each input.", metavar="N,M")] = None,
+    nodes: Annotated[int | None, _size("An RBF's nodes.", min=1)] = None,
     flash_bytes: FlashBytes = None,
     seed: Seed = 0,
     report: Report = True,

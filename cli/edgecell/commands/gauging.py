@@ -3,12 +3,10 @@
 import math
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated
 
 import edgecell
-from edgecell.commands.options import option_group
+from edgecell.commands.options import option_group, panel
 from edgecell_runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,7 +15,7 @@ if TYPE_CHECKING:
     from edgecell_runtime.log import Log
     from edgecell_runtime.model import Model
 
-_PANEL = "The gauge"
+_option = panel("The gauge")
 _DECIMALS = {
     "remaining_ah": 6,
     "remaining_wh": 6,
@@ -28,14 +26,8 @@ _DECIMALS = {
 }
 
 
-def _option(help: str) -> Any:
-    return typer.Option(help=help, rich_help_panel=_PANEL)
-
-
 def _settings(
-    gauge: Annotated[
-        bool, typer.Option("--gauge", help="Add what remains, the times, and current limits.", rich_help_panel=_PANEL)
-    ] = False,
+    gauge: Annotated[bool, _option("Add what remains, the times, and current limits.", "--gauge")] = False,
     min_voltage_v: Annotated[float | None, _option("One cell's cut-off; by default the model's lowest.")] = None,
     max_voltage_v: Annotated[
         float | None, _option("One cell's charge voltage; by default the model's highest.")

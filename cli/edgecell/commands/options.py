@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from edgecell_trainer.reading import ReadOptions
 
 Command = Callable[..., None]
-_PANEL = "Where a log does not say"
 CHEMISTRIES = "lfp, nmc (also for NCA and LCO), or lead-acid (a battery of 12 V)."
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Capacity = Annotated[
@@ -27,26 +26,31 @@ Backend = Annotated[
 ]
 
 
-def _option(help: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=help, metavar=metavar, rich_help_panel=_PANEL)
+def panel(title: str) -> Callable[..., Any]:
+    """Makes the options that the help shows under this title, each from its help and any flags."""
+
+    def option(help: str, *flags: str, **more: Any) -> Any:
+        return typer.Option(*flags, help=help, rich_help_panel=title, **more)
+
+    return option
+
+
+_option = panel("Where a log does not say")
 
 
 def _read_options(
     column: Annotated[
         list[str] | None,
-        _option("A quantity's column, as in voltage=U1 or voltage=3. Repeat it for a pack.", "QUANTITY=NAME"),
+        _option("A quantity's column, as in voltage=U1 or voltage=3. Repeat it for a pack.", metavar="QUANTITY=NAME"),
     ] = None,
-    unit: Annotated[list[str] | None, _option("A quantity's unit, as in current=mA.", "QUANTITY=UNIT")] = None,
+    unit: Annotated[list[str] | None, _option("A quantity's unit, as in current=mA.", metavar="QUANTITY=UNIT")] = None,
     current_sign: Annotated[
         Literal["auto", "charge", "discharge"], _option("What positive current does in the file.")
     ] = "auto",
     temperature_c: Annotated[float | None, _option("The temperature of a log that has none.")] = None,
     run: Annotated[str | None, _option("Which of a file's runs to read.")] = None,
     skip_blank: Annotated[
-        bool,
-        typer.Option(
-            "--skip-blank", help="Drop every row without a time, a voltage or a current.", rich_help_panel=_PANEL
-        ),
+        bool, _option("Drop every row without a time, a voltage or a current.", "--skip-blank")
     ] = False,
 ) -> "ReadOptions":
     from edgecell_trainer.reading import ReadOptions

@@ -9,8 +9,9 @@ from edgecell_runtime.errors import InputError
 
 # The least and the most current that is asked of each cycler. A Keithley's model is not known beforehand.
 _CURRENTS_A = {"keithley2400": (0.002, 1.0), "batlab": (0.06, 3.8)}
-# Full, empty, and how far beyond full the limit lies; and the sample time near full, where LFP rises steeply.
-_CELLS = {"nmc": (4.2, 2.8, 0.05, None), "lfp": (3.6, 2.6, 0.05, 2.0)}
+# Full, empty, and the sample time near full, where LFP rises steeply.
+_CELLS = {"nmc": (4.2, 2.8, None), "lfp": (3.6, 2.6, 2.0)}
+_MARGIN_V = 0.05  # from full to the limit
 _LONGEST_H, _FASTEST_SLOW_C_RATE = 100, 0.125
 
 
@@ -32,7 +33,7 @@ class Characterise:
                 f"a {cycler.device} characterises {sizes_ah[0]:g} to {sizes_ah[1]:g} Ah, not {capacity_ah:g}"
             )
         fast_a, slow_a, end_a = (min(max(round(capacity_ah / each, 4), least_a), most_a) for each in (3, 20, 60))
-        full_v, empty_v, margin_v, near_full_s = _CELLS[self.chemistry]
+        full_v, empty_v, near_full_s = _CELLS[self.chemistry]
 
         def charge(current_a: float) -> Step:
             sample_s = near_full_s if current_a > slow_a else near_full_s and 5 * near_full_s
@@ -56,4 +57,4 @@ class Characterise:
             Step(kind="current", current_a=fast_a, until_charge_ah=capacity_ah / 2, until_voltage_v=full_v - 0.1),
         )
         limit_a = 1.05 * fast_a if cycler.device == "keithley2400" else 1.15 * fast_a + 0.02  # room for its trim
-        return steps, Limits(round(empty_v - 0.1, 3), full_v + margin_v, round(limit_a, 5), 45.0)
+        return steps, Limits(round(empty_v - 0.1, 3), full_v + _MARGIN_V, round(limit_a, 5), 45.0)

@@ -2,7 +2,6 @@
 
 import copy
 import struct
-import zlib
 
 import numpy as np
 
@@ -12,10 +11,10 @@ from edgecell_runtime.cell.counting import Counting
 from edgecell_runtime.cell.covariance import BIAS, SOC
 from edgecell_runtime.cell.floating import Kalman
 from edgecell_runtime.cell.kalman import reported_sigma
+from edgecell_runtime.cell.record import HEAD, is_sound, sealed
 from edgecell_runtime.cell.status import NO_CURRENT
 from edgecell_runtime.errors import InputError
 
-_HEAD = struct.Struct("<BBI")
 _COUNTING, _FIRST_KALMAN = struct.Struct("<B5i"), struct.Struct("<B4H3h20i")
 _STEPS_PER_V = 1e4  # the float filter has no voltage unit of its own
 _NO_VOLTAGE = -(2**15)
@@ -59,7 +58,7 @@ _SIZES = {True: {1: _COUNTING.size}, False: {1: _FIRST_KALMAN.size, 2: _KALMAN.i
 
 
 def saved_size(counting: bool) -> int:
-    return _HEAD.size + max(_SIZES[counting].values()) + 4
+    return HEAD.size + max(_SIZES[counting].values()) + 4
 
 
 class OtherModel(InputError):
@@ -67,40 +66,35 @@ class OtherModel(InputError):
 
 
 def check_seal(data: bytes, counting: bool, model_id: int) -> None:
-    if len(data) < _HEAD.size + 4 or zlib.crc32(data[:-4]).to_bytes(4, "little") != data[-4:]:
+    if len(data) < HEAD.size + 4 or not is_sound(data):
         raise InputError("the saved state is damaged")
-    version, method, saved_id = _HEAD.unpack_from(data)
+    version, method, saved_id = HEAD.unpack_from(data)
     sizes = _SIZES[counting]
     if method == counting and version not in sizes:
         raise InputError(f"the saved state has version {version}, and this edgecell reads up to {max(sizes)}")
-    if (method, saved_id) != (counting, model_id) or len(data) != _HEAD.size + sizes[version] + 4:
+    if (method, saved_id) != (counting, model_id) or len(data) != HEAD.size + sizes[version] + 4:
         raise OtherModel("the saved state is of another model, method or backend")
 
 
 def pack(engine: Kalman | Counting, model_id: int) -> list[bytes]:
     counting = isinstance(engine, Counting)
     bodies = _counting_bodies(engine) if isinstance(engine, Counting) else _kalman_bodies(engine)
-    return [_sealed(max(_SIZES[counting]), counting, model_id, body) for body in bodies]
+    return [sealed(max(_SIZES[counting]), counting, model_id, body) for body in bodies]
 
 
 def of_soc(soc: float, sigma: float, counting: bool, model_id: int) -> bytes:
     """A record with only a SOC and its sigma, which is all that version 1 passes on. The voltage will check it."""
     flags, soc_q30 = _COUNTING_FLAGS["given"] | _COUNTING_FLAGS["shown"], round(soc * 2**30)
     if counting:
-        return _sealed(1, counting, model_id, _COUNTING.pack(flags, soc_q30, round(sigma * 2**30), soc_q30, 0, 0))
+        return sealed(1, counting, model_id, _COUNTING.pack(flags, soc_q30, round(sigma * 2**30), soc_q30, 0, 0))
     halves = (0, 2**16 - 1, min(round(sigma * 2**16), 2**15), 0, round((2 * soc - 1) * 2**14), 0, 0)
     words = (soc_q30, 0, 0, min(round(sigma**2 * 2**32), 2**30 - 1), *[0] * 15, soc_q30)
-    return _sealed(1, counting, model_id, _FIRST_KALMAN.pack(flags, *halves, *words))
-
-
-def _sealed(version: int, counting: bool, model_id: int, body: bytes) -> bytes:
-    data = _HEAD.pack(version, counting, model_id) + body
-    return data + zlib.crc32(data).to_bytes(4, "little")
+    return sealed(1, counting, model_id, _FIRST_KALMAN.pack(flags, *halves, *words))
 
 
 def unpack(engine: Kalman | Counting, states: list[bytes]) -> None:
     """Into an engine that has taken no sample yet."""
-    bodies = [each[_HEAD.size : -4] for each in states]
+    bodies = [each[HEAD.size : -4] for each in states]
     if isinstance(engine, Counting):
         flags, *columns = np.array([_COUNTING.unpack(each) for each in bodies]).T
         _set_flags(engine, _COUNTING_FLAGS, flags)

@@ -1,5 +1,5 @@
-/* The integer twin of flow/floating.py and flow/learned.py, which explain the method. SPDX-License-Identifier:
- * Apache-2.0 */
+/* The integer twin of flow/floating.py and flow/learned.py, which explain the method.
+ * SPDX-License-Identifier: Apache-2.0 */
 #include "ec_flow.h"
 
 #include "ec_horizon.h"

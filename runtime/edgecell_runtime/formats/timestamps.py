@@ -64,6 +64,12 @@ class Timestamps:
     utc_offset_s: Floats | None  # if every row states it
     note: str = ""
 
+    @property
+    def since_1970_ms(self) -> Floats:
+        """In UTC where the rows state their zone."""
+        local_ms = self.time.astype(np.int64).astype(np.float64)
+        return local_ms if self.utc_offset_s is None else local_ms - 1000.0 * self.utc_offset_s
+
 
 def parse_timestamps(texts: Texts, where: Where, *, order: str | None = None) -> Timestamps:
     """Dates with or without a time, Unix times, or a spreadsheet's day numbers.

@@ -42,9 +42,7 @@ class Stamps:
         now = {}
         for order in ("dmy", "mdy"):
             with suppress(InputError):
-                found = parse_timestamps(np.array([text]), str, order=order)
-                offset_s = 0.0 if found.utc_offset_s is None else found.utc_offset_s[0]
-                now[order] = float(found.time.astype(np.int64)[0] / 1000 - offset_s)
+                now[order] = float(parse_timestamps(np.array([text]), str, order=order).since_1970_ms[0] / 1000)
         if not now:
             return math.nan
         # Where the day or the month may come first, the shorter step is the true one.

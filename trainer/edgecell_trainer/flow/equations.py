@@ -15,7 +15,7 @@ from scipy import optimize
 from edgecell_runtime.arrays import Bools, Floats
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.flow.model import TRANSPORT_EXPONENT, Stack
-from edgecell_runtime.flow.network import NODE_INPUTS, Network, nodes_at
+from edgecell_runtime.flow.network import LEAST_SOC, NODE_INPUTS, Network, nodes_at
 from edgecell_trainer.flow.networks import blank, with_parts
 from edgecell_trainer.flow.runs import Rows
 
@@ -161,7 +161,7 @@ class Equations:
         columns = self.columns(fit, soc := self.soc(fit))
         known = columns.shape[1]
         if len(net.weights):
-            inputs = np.column_stack([2 * np.clip(soc, 2**-7, 1 - 2**-7) - 1, self._node_inputs])
+            inputs = np.column_stack([2 * np.clip(soc, LEAST_SOC, 1 - LEAST_SOC) - 1, self._node_inputs])
             columns = np.hstack([columns, nodes_at(inputs, net.centres, net.sharpness)])
         found = _bounded(columns[used], self.voltage_v[used], known)
         standard_v, plain_v, tilted_v, kinetics_v, *drops_v = found[:known].tolist()

@@ -52,10 +52,7 @@ def parse_clean(
 
 
 def dates_ms(texts: Sequence[str]) -> Floats:
-    """Since 1970, in UTC where they have a zone."""
-    stamps = parse_timestamps(np.char.strip(np.array(texts)), str)
-    local_ms = stamps.time.astype(np.int64).astype(np.float64)
-    return local_ms if stamps.utc_offset_s is None else local_ms - 1000.0 * stamps.utc_offset_s
+    return parse_timestamps(np.char.strip(np.array(texts)), str).since_1970_ms
 
 
 def _by_numpy(

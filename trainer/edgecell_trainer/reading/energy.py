@@ -25,11 +25,9 @@ def intervals_s(time_s: Floats, name: str) -> Floats:
     return sampling_intervals_s(distinct_s)[group]
 
 
-def mean_power_kw(energy_kwh: Floats, stamps: Timestamps, name: str, notes: list[str], *, crowded: bool) -> Floats:
-    time_s = elapsed_s(stamps)
-    if crowded and len(np.unique(np.column_stack([time_s, np.nan_to_num(energy_kwh)]), axis=0)) > 1.25 * len(
-        set(time_s)
-    ):
+def mean_power_kw(energy_kwh: Floats, time_s: Floats, name: str, notes: list[str], *, crowded: bool) -> Floats:
+    readings = np.column_stack([time_s, np.nan_to_num(energy_kwh)])
+    if crowded and len(np.unique(readings, axis=0)) > 1.25 * len(set(time_s)):
         raise InputError(
             f"{name}: most times have several energies, and no column tells them apart; export one register"
         )

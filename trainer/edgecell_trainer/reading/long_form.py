@@ -14,7 +14,7 @@ from edgecell_runtime.formats.numerals import is_numeric, parse_number
 from edgecell_runtime.formats.timestamps import Texts, is_duration, parse_durations, parse_timestamps
 from edgecell_trainer.reading.devices import asks_for, without_device
 from edgecell_trainer.reading.limits import check_columns, check_unpacked
-from edgecell_trainer.reading.stored import LONGEST_TEXT
+from edgecell_trainer.reading.stored import LONGEST_TEXT, START_ROWS
 from edgecell_trainer.reading.table import HeaderTest, Sheet, Table, distinct, listing
 
 # Patterns of a whole squashed label. The parts of a name come in this order: the device, then its quantity.
@@ -27,7 +27,6 @@ _STAMPS = "last(?:changed|updated|reported)(?:ts)?|ts|start(?:ts)?|(?:created|re
 _UNIT = "units?|unitofmeasure(?:ment)?|uom|einheit"
 _OF_THE_QUERY = "result|table|start|stop|id|index|"  # columns that say nothing of a row's source
 _MOST_COLUMNS = 24
-_START_ROWS = 2000
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ def readings(table: Table, label: str, rows: Bools) -> tuple[Floats, dict[str, s
     for row in np.flatnonzero(rows & np.isnan(values)):
         text = str(table.texts[label][row])
         if is_numeric(text) or parse_number(text, ".") is None:
-            place = table.where(int(row)).removeprefix(f"{table.name}, ")
+            place = table.place(int(row))
             return values[rows], {label: f"{place}: {label!r} is {text[:40]!r}, not a number"}
     return values[rows], {}
 
@@ -119,7 +118,7 @@ def widened(sheet: Sheet, wanted: HeaderTest) -> Sheet:
     notes = (f"each quantity has its own rows, named in {listing(layout.names)}; they were put in time order", *notes)
     rows = _Rows(table, layout, time, dict(zip(labels[1:], names, strict=True)), quantity, moment, first, notes)
     units = {time: sheet.units.get(layout.time, "")} | (_units(rows, table.texts[unit]) if unit else {})
-    load, start = partial(_load, rows, units, None), partial(_load, rows, units, _START_ROWS)
+    load, start = partial(_load, rows, units, None), partial(_load, rows, units, START_ROWS)
     kind = f"{sheet.format} in long form"
     stated = {label: unit for label, unit in units.items() if "|" not in unit}
     return Sheet(labels, load, sheet.run, units=stated, load_with_texts=load, format=kind, load_start=start)
@@ -151,7 +150,7 @@ def _instants(table: Table, label: str) -> Floats:
         # The order that spans less time. Any other leaves gaps of weeks, which the clock then asks about.
         either = (parse_timestamps(texts, table.where, order=order) for order in ("dmy", "mdy"))
         stamps = min(either, key=lambda each: int(np.ptp(each.time.astype(np.int64))))
-    return stamps.time.astype(np.int64) / 1000 - (0 if stamps.utc_offset_s is None else stamps.utc_offset_s)
+    return stamps.since_1970_ms / 1000
 
 
 def _load(

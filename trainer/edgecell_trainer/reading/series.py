@@ -82,17 +82,17 @@ def read_series(path: PathLike, *, options: ReadOptions | None = None, **keyword
     unit = _unit(sheet, table, power, label, options, notes)
     scale = 1e-6 if unit.startswith("mW") else POWER_UNITS[squash(unit)]
     values = values / (1 / scale) if scale < 1 else values * scale
-    time, repeats = stamps.time, len(values) - len(np.unique(stamps.time))
-    _refuse_several_totals(values, names, energy.elapsed_s(stamps), name)
+    time, time_s, repeats = stamps.time, energy.elapsed_s(stamps), len(values) - len(np.unique(stamps.time))
+    _refuse_several_totals(values, names, time_s, name)
     is_energy, crowded = squash(unit).endswith("h"), 4 * repeats > len(time) > energy.LEAST_REGISTER_ROWS
-    if is_energy and (rows := energy.rows_of_total(values, energy.elapsed_s(stamps))) is not None:
+    if is_energy and (rows := energy.rows_of_total(values, time_s)) is not None:
         notes.append("energy keeps rising, so it is read as a meter's running total")
         stamps, values = energy.from_total(values, stamps, rows, name, notes)
         return Series(stamps.time, values, stamps.utc_offset_s, name, sha256.result(), tuple(notes), from_total=True)
     if is_energy:
-        values = energy.mean_power_kw(values, stamps, name, notes, crowded=crowded)
+        values = energy.mean_power_kw(values, time_s, name, notes, crowded=crowded)
     if re.search("(?:^|interval|period|hour)end|end(?:ing)?$", squash(when[-1])):
-        time = time - np.rint(1000 * energy.intervals_s(energy.elapsed_s(stamps), name)).astype("timedelta64[ms]")
+        time = time - np.rint(1000 * energy.intervals_s(time_s, name)).astype("timedelta64[ms]")
         notes.append(f"{when[-1]!r} is taken as the end of each interval")
     if repeats:
         cause = "" if crowded else ", as when clocks go back"
@@ -125,9 +125,9 @@ def _rows_of_load(
     keys = [key for key in sensors or register_columns(sheet.labels) if key not in (power, *when)]
     units = list(filter(None, [unit_column(sheet.labels)]))
     table = sheet.load_with_texts([power], [*when, *keys, *units, *[power] * bool(keys)])
-    if not keys and asked is None and 4 * len(np.unique(_moments(table, when))) > 3 * len(table):
-        return _readings(table, when[0], power), np.empty(0, np.str_)
     times = _moments(table, when)
+    if not keys and asked is None and 4 * len(np.unique(times)) > 3 * len(table):
+        return _readings(table, when[0], power), np.empty(0, np.str_)
     if not keys or not (sensors or asked or len(np.unique(row_names(table, keys))) > 1):
         others = [label for label in sheet.labels if label not in (power, *when)][:_MOST_KEYS]
         table = sheet.load_with_texts([power], [*when, *others, *(set(units) - set(others)), power])

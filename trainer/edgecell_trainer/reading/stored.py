@@ -12,7 +12,7 @@ from edgecell_runtime.formats.timestamps import Texts
 from edgecell_trainer.reading.table import Sheet, Table
 
 LONGEST_TEXT = 64  # characters kept of a cell; an array gives every cell the room of its longest
-_START_ROWS = 2000  # show what kind of values a column holds
+START_ROWS = 2000  # show what kind of values a column holds
 
 Cells = Floats | Texts
 
@@ -26,7 +26,7 @@ class Stored:
 
 
 def stored_sheet(stored: Stored, labels: Sequence[str], kind: str) -> Sheet:
-    load, start = partial(_table, stored, None), partial(_table, stored, _START_ROWS)
+    load, start = partial(_table, stored, None), partial(_table, stored, START_ROWS)
     return Sheet(tuple(labels), load, load_with_texts=load, format=kind, load_start=start)
 
 

@@ -45,9 +45,12 @@ class Table:
         with np.errstate(all="ignore"):
             return bool(np.isfinite(np.einsum("i->", self[column])))
 
+    def place(self, row: int) -> str:
+        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+
     def where(self, row: int) -> str:
         """The file and the place of a row, to start a message with."""
-        return f"{self.name}, row {row + 1}" if self.lines is None else f"{self.name}, line {self.lines[row]}"
+        return f"{self.name}, {self.place(row)}"
 
     def numbers(self, column: str, *, allow_blank: bool = False) -> Floats:
         """A column, refused if it holds text, infinity or a blank."""

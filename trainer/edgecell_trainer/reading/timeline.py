@@ -83,7 +83,7 @@ def forwards(table: Table, label: str, notes: list[str], *, from_cycler: bool) -
         (stale, "runs backwards and at once returns, so the readings may be stale too,"),
     ):
         if rows.any():
-            place = table.where(int(rows.argmax())).removeprefix(f"{table.name}, ")
+            place = table.place(int(rows.argmax()))
             notes.append(
                 f"warning: time {fault} on {rows.sum()} row(s), first at {place}; "
                 "repaired by giving each the time of the row above"

@@ -1,15 +1,15 @@
 """The float gauge's state, in the bytes of core/ec_gauge_state.c."""
 
 import struct
-import zlib
 
 import numpy as np
 
 from edgecell_runtime.cell.gauge.usage import Usage
+from edgecell_runtime.cell.record import HEAD, is_sound, sealed
 from edgecell_runtime.errors import InputError
 
 _VERSION, _KIND = 1, 2
-_HEAD = struct.pack("<BBI", _VERSION, _KIND, 0)
+_HEAD = HEAD.pack(_VERSION, _KIND, 0)
 _TOTAL_SCALES = np.array([1e6, 1e6, 1e6, 1e9, 1e9])
 # After the totals, the load and the peaks: each number's attribute of `Usage`, its scale, and its range.
 _C_RATE = (2**24, -50 << 24, 50 << 24)
@@ -28,7 +28,7 @@ UNREACHABLE = "the saved gauge holds values that no gauge could have reached"
 
 
 def check_seal(data: bytes) -> None:
-    if len(data) < 6 or zlib.crc32(data[:-4]).to_bytes(4, "little") != data[-4:]:
+    if len(data) < 6 or not is_sound(data):
         raise InputError("the saved gauge is damaged")
     if data[1] == _KIND and data[0] != _VERSION:
         raise InputError(f"the saved gauge has version {data[0]}, and this edgecell reads {_VERSION}")
@@ -39,8 +39,8 @@ def check_seal(data: bytes) -> None:
 def pack(usage: Usage) -> bytes:
     totals = [min(round(total), 2**63 - 1) for total in (usage.totals * _TOTAL_SCALES).tolist()]
     numbers = np.rint(np.array([*usage.load, *usage.peaks, *(getattr(usage, name) for name in _NUMBERS)]) * _SCALES)
-    data = _HEAD + _BODY.pack(*totals, *numbers.clip(_LOWEST, _HIGHEST).astype(int).tolist(), usage.status)
-    return data + zlib.crc32(data).to_bytes(4, "little")
+    body = _BODY.pack(*totals, *numbers.clip(_LOWEST, _HIGHEST).astype(int).tolist(), usage.status)
+    return sealed(_VERSION, _KIND, 0, body)
 
 
 def unpack(usage: Usage, data: bytes) -> None:

@@ -54,7 +54,7 @@ def without_blanks(table: Table, time: str, needed: Sequence[str], notes: list[s
         label = next(label for label, blank in blanks.items() if blank[first])
         remedy = "choose another column" if not usable else _REMEDY
         raise InputError(f"{table.where(first)}: {label!r} is blank or not a number (NaN); {remedy}")
-    place = table.where(first).removeprefix(f"{table.name}, ")
+    place = table.place(first)
     notes.append(f"dropped {lacking.sum()} row(s) with a blank in {listing(list(blanks), 3)}, first at {place}")
     return table.select(~lacking)
 
@@ -71,7 +71,7 @@ def without_error_codes(table: Table, current: Column, voltage: str, notes: list
     moved_v = max(np.abs(voltage_v[rows] - voltage_v[np.clip(rows + way, 0, len(size) - 1)]).max() for way in (-2, 2))
     if moved_v > np.ptp(voltage_v[~odd]) / 2:
         return table
-    place = table.where(int(rows[0])).removeprefix(f"{table.name}, ")
+    place = table.place(int(rows[0]))
     code = f"{current.label!r} reads {table[current.label][rows[0]]:g} and the voltage does not answer"
     notes.append(f"warning: dropped {len(rows)} row(s) where {code}, first at {place}")
     return table.select(~odd)
