@@ -10,7 +10,7 @@ import typer
 
 from edgecell.main import app
 
-RELEASED = json.loads((Path(__file__).parent / "v1" / "interface.json").read_text())
+RELEASES = {path.parent.name: json.loads(path.read_text()) for path in Path(__file__).parent.glob("v*/interface.json")}
 
 
 def _parameters(target):
@@ -61,13 +61,14 @@ def test_a_parameter_that_is_moved_dropped_or_required_counts_as_a_break(now):
     assert not takes_every_call(now, "a b *c=")
 
 
-@pytest.mark.parametrize("package", RELEASED["names"])
-def test_every_public_name_takes_the_calls_that_it_took(package):
+@pytest.mark.parametrize(("release", "package"), [(v, name) for v in sorted(RELEASES) for name in RELEASES[v]["names"]])
+def test_every_public_name_takes_the_calls_that_it_took(release, package):
     now = names(package)
-    released = RELEASED["names"][package].items()
+    released = RELEASES[release]["names"][package].items()
     assert [name for name, was in released if name not in now or not takes_every_call(now[name], was)] == []
 
 
-def test_every_command_keeps_its_options():
-    now = flags()
-    assert [path for path, was in RELEASED["flags"].items() if not {*was.split()} <= {*now[path].split()}] == []
+@pytest.mark.parametrize("release", sorted(RELEASES))
+def test_every_command_keeps_its_options(release):
+    now, released = flags(), RELEASES[release]["flags"]
+    assert [path for path, was in released.items() if not {*was.split()} <= {*now[path].split()}] == []
