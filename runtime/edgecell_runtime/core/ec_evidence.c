@@ -71,7 +71,7 @@ static int32_t draw_line(const ec_curve_t *curve, int32_t soc_q30, int32_t reach
 }
 
 /* Of the usual 33 knots, these two lie at 0.045 and 0.996. */
-static int at_knee(const ec_curve_t *curve, int32_t voltage_q5)
+static int voltage_at_knee(const ec_curve_t *curve, int32_t voltage_q5)
 {
     const int last = curve->cell->knot_count - 1;
 
@@ -91,7 +91,7 @@ void ec_evidence(const ec_step_t *step, const ec_window_t *window, const ec_pack
     ec_circuit_at(&curve, soc_q30, &point);
     terms[EC_LOAD] = load_q5(window, &point);
     terms[EC_TOTAL_DROP] = ec_circuit_resistance(&point, 0, EC_LOADS) >> 7;
-    terms[EC_AT_KNEE] = at_knee(&curve, terms[EC_VOLTAGE]) ? EC_ONE_Q26 : 0;
+    terms[EC_AT_KNEE] = voltage_at_knee(&curve, terms[EC_VOLTAGE]) ? EC_ONE_Q26 : 0;
     weigh_errors(pack, window, &curve, &point, terms);
     if (ec_gasses(step->model)) { /* its resistance to charge is large, and says little */
         terms[EC_TOTAL_DROP] -= ec_circuit_q5(&point, EC_MEDIUM_LOW);

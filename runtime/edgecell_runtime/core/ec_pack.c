@@ -6,13 +6,13 @@ typedef struct {
     int32_t held, room;
 } least_t;
 
-static void begin(uint16_t count, least_t *least, ec_pack_t *pack)
+static void begin_least(uint16_t count, least_t *least, ec_pack_t *pack)
 {
     least->held = least->room = count ? INT32_MAX : 0;
     pack->weakest = pack->fullest = 0;
 }
 
-static void compare(const ec_estimate_t *cell, uint16_t index, least_t *least, ec_pack_t *pack)
+static void keep_least(const ec_estimate_t *cell, uint16_t index, least_t *least, ec_pack_t *pack)
 {
     const int32_t soc_ppm = ec_clamp(cell->soc_ppm, 0, EC_SOC_FULL);
     const int32_t health_ppm = ec_clamp(cell->health_ppm, 0, 2 * EC_SOC_FULL);
@@ -28,7 +28,7 @@ static void compare(const ec_estimate_t *cell, uint16_t index, least_t *least, e
     }
 }
 
-static void finish(const least_t *least, ec_pack_t *pack)
+static void summarise_least(const least_t *least, ec_pack_t *pack)
 {
     const int32_t usable = least->held + least->room;
 
@@ -41,11 +41,11 @@ void ec_pack_summarise(const ec_estimate_t *cells, uint16_t count, ec_pack_t *pa
     least_t least;
     uint16_t i;
 
-    begin(count, &least, pack);
+    begin_least(count, &least, pack);
     for (i = 0; i < count; i++) {
-        compare(&cells[i], i, &least, pack);
+        keep_least(&cells[i], i, &least, pack);
     }
-    finish(&least, pack);
+    summarise_least(&least, pack);
 }
 
 uint16_t ec_pack_read(const ec_pack_state_t *state, const ec_pack_cell_t *cells, uint16_t count, ec_pack_t *pack)
@@ -57,15 +57,15 @@ uint16_t ec_pack_read(const ec_pack_state_t *state, const ec_pack_cell_t *cells,
         left_out = (uint16_t)(left_out + (ec_is_left_out(&cells[i]) ? 1u : 0u));
     }
     left_out = left_out == count ? 0u : left_out;
-    begin(count, &least, pack);
+    begin_least(count, &least, pack);
     for (i = 0; i < count; i++) {
         if (left_out == 0u || !ec_is_left_out(&cells[i])) {
             ec_estimate_t estimate;
 
             ec_pack_read_cell(state, &cells[i], &estimate);
-            compare(&estimate, i, &least, pack);
+            keep_least(&estimate, i, &least, pack);
         }
     }
-    finish(&least, pack);
+    summarise_least(&least, pack);
     return left_out;
 }

@@ -34,7 +34,7 @@ static void restart_cell(const ec_pack_state_t *pack, ec_pack_cell_t *cell, int3
 }
 
 /* The doubt that every cell has is the pack's, and the rest each cell's own. */
-static void start(const ec_step_t *step, int32_t least_q15)
+static void start_cells(const ec_step_t *step, int32_t least_q15)
 {
     const int32_t mean_q30 = ec_start_mean_q30(step, EC_STARTED), common = ec_covariance_of(least_q15 << 15);
     ec_pack_cell_t *cell;
@@ -52,7 +52,7 @@ static void start(const ec_step_t *step, int32_t least_q15)
     }
 }
 
-static void predict(const ec_step_t *step, const ec_window_t *window)
+static void predict_cells(const ec_step_t *step, const ec_window_t *window)
 {
     const int32_t soc_growth = ec_predict_growth(OWN_SOC_DRIFT, window->hours_q30);
     const int32_t gain_growth = ec_predict_growth(OWN_GAIN_DRIFT, ec_abs(window->moved_q30));
@@ -69,7 +69,7 @@ static void predict(const ec_step_t *step, const ec_window_t *window)
 }
 
 /* Average what the live cells say, and keep in each its surprise, slope and distance. Returns as ec_kalman_observe. */
-static int gather(const ec_step_t *step, const ec_window_t *window, int32_t *means)
+static int gather_cells(const ec_step_t *step, const ec_window_t *window, int32_t *means)
 {
     const int shift = ec_mean_shift(window->live);
     int32_t terms[EC_TERMS];
@@ -97,8 +97,8 @@ static int gather(const ec_step_t *step, const ec_window_t *window, int32_t *mea
 }
 
 /* Give every cell the pack's correction, and a live one its own, from how its surprise differs from the mean. */
-static void correct(const ec_step_t *step, const ec_window_t *window, const int32_t *means,
-                    ec_measurement_t *measurement)
+static void correct_cells(const ec_step_t *step, const ec_window_t *window, const int32_t *means,
+                          ec_measurement_t *measurement)
 {
     int32_t *slopes = measurement->slopes_q5;
     const int32_t common_soc_q27 = slopes[EC_SOC] >> 1, common_gain_q27 = slopes[EC_GAIN] >> 1;
@@ -128,10 +128,10 @@ static void correct(const ec_step_t *step, const ec_window_t *window, const int3
     }
 }
 
-static void begin(ec_step_t *step, ec_pack_state_t *state, ec_pack_cell_t *cells, uint16_t count,
-                  const ec_cell_t *model)
+static void begin_series(ec_step_t *step, ec_pack_state_t *state, ec_pack_cell_t *cells, uint16_t count,
+                         const ec_cell_t *model)
 {
-    static const struct ec_series series = {start, predict, gather, correct};
+    static const struct ec_series series = {start_cells, predict_cells, gather_cells, correct_cells};
 
     step->series = count > 1u ? &series : 0;
     step->pack = state;
@@ -160,7 +160,7 @@ void ec_pack_set(ec_pack_state_t *state, ec_pack_cell_t *cells, uint16_t count, 
     ec_step_t step;
 
     if (count > 0u) {
-        begin(&step, state, cells, count, model);
+        begin_series(&step, state, cells, count, model);
         ec_window_set(&step, soc_ppm);
     }
 }
@@ -175,7 +175,7 @@ uint8_t ec_pack_step(ec_pack_state_t *state, ec_pack_cell_t *cells, uint16_t cou
     if (count == 0u) {
         return 0;
     }
-    begin(&step, state, cells, count, model);
+    begin_series(&step, state, cells, count, model);
     step.voltage_mv = voltage_mv;
     step.temperature_cdeg = temperature_cdeg;
     status = ec_window_step(&step, current_ua, elapsed_ms);

@@ -87,7 +87,7 @@ void ec_soc_init(ec_soc_t *state, int32_t soc_ppm)
 }
 
 /* A pack of one keeps nothing in the rest of its cell. */
-static void begin(ec_step_t *step, ec_soc_t *state, ec_pack_cell_t *only, const ec_cell_t *model)
+static void begin_alone(ec_step_t *step, ec_soc_t *state, ec_pack_cell_t *only, const ec_cell_t *model)
 {
     only->own = state->own;
     step->series = 0;
@@ -104,7 +104,7 @@ uint8_t ec_soc_step(ec_soc_t *state, const ec_cell_t *cell, int32_t voltage_mv, 
     ec_step_t step;
     uint8_t status;
 
-    begin(&step, state, &only, cell);
+    begin_alone(&step, state, &only, cell);
     step.voltage_mv = &voltage_mv;
     step.temperature_cdeg = &temperature_cdeg;
     status = ec_window_step(&step, current_ua, elapsed_ms);
@@ -123,7 +123,7 @@ void ec_soc_set(ec_soc_t *state, const ec_cell_t *cell, int32_t soc_ppm)
     ec_pack_cell_t only;
     ec_step_t step;
 
-    begin(&step, state, &only, cell);
+    begin_alone(&step, state, &only, cell);
     ec_window_set(&step, &soc_ppm);
     state->own = only.own;
 }

@@ -50,7 +50,7 @@ static int flip(ec_pack_state_t *pack, unsigned flag, int now)
 
 /* At either end of the curve the voltage moves by itself, and a charger may hold it. A load hides that the cell is
  * there, so the estimate counts too, but only on the way in from an end: a false current drives it out to one. */
-static int at_knee(const ec_window_t *window, const int32_t *means)
+static int pack_at_knee(const ec_window_t *window, const int32_t *means)
 {
     const int from_full = window->c_rate_q20 < -RESTING_Q20 && window->soc_q30 > NEARLY_FULL_Q30;
     const int from_empty = window->c_rate_q20 > RESTING_Q20 && window->soc_q30 < LOW_KNEE_Q30;
@@ -79,7 +79,7 @@ void ec_watch_current(const ec_step_t *step, const ec_window_t *window, const in
 {
     ec_pack_state_t *pack = step->pack;
     const int32_t span_q5 = ec_circuit_span_q5(step->model), least_q5 = span_q5 >> 7;
-    const int knee = at_knee(window, means), zero = step->current.c_rate_q20 == 0;
+    const int knee = pack_at_knee(window, means), zero = step->current.c_rate_q20 == 0;
     const int was_knee = flip(pack, EC_WAS_KNEE, knee), was_read = flip(pack, EC_WAS_READ, window->reading_q15 > 0);
     const int stepped = due_q5(window, means) > least_q5;
     const int32_t memory_q15 =

@@ -127,7 +127,7 @@ EC_APART int32_t length_ms(const ec_step_t *step)
     return step->count <= 8u ? 2 * EC_WINDOW_MS : EC_LONGEST_WINDOW_MS;
 }
 
-static void begin(ec_step_t *step)
+static void begin_step(ec_step_t *step)
 {
     step->end = step->cells + step->count;
     if (!(step->pack->flags & EC_OPENED)) {
@@ -137,7 +137,7 @@ static void begin(ec_step_t *step)
 
 void ec_window_set(ec_step_t *step, const int32_t *soc_ppm)
 {
-    begin(step);
+    begin_step(step);
     abandon_window(step);
     ec_start_set(step, soc_ppm);
     ec_kalman_report(step);
@@ -149,7 +149,7 @@ uint8_t ec_window_step(ec_step_t *step, int32_t current_ua, uint32_t elapsed_ms)
     unsigned found;
     int closing, changed;
 
-    begin(step);
+    begin_step(step);
     ec_circuit_current(step->model, current_ua, elapsed_ms, &step->current);
     step->current.low_c_rate_q20 = ec_circuit_low(step->model, step->current.c_rate_q20 - offset_q20(step));
     if (step->current.status & EC_GAP) {
