@@ -1,15 +1,13 @@
 """The ways in which a run ends early. Each unwinds the stack, so that outputs go off on the way out."""
 
 import signal
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from edgecell_runtime.devices import DeviceError
-
-_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+from edgecell_runtime.devices.signals import signal_name, stop_signals
 
 
 class LimitError(RuntimeError):
@@ -20,32 +18,18 @@ class Interrupted(KeyboardInterrupt):
     """Ctrl-C or a signal. From `run_scenario`, `run` holds what was done until then."""
 
     def __init__(self, number: int = signal.SIGINT) -> None:
-        super().__init__(f"stopped by {signal.Signals(number).name}")
+        super().__init__(f"stopped by {signal_name(number)}")
         self.number = number
         self.run: Any = None
 
 
-@contextmanager
-def signals_interrupt() -> Iterator[None]:
-    """The first signal raises `Interrupted`. Later ones are ignored, so that they cannot cut the stop short."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
+def signals_interrupt() -> AbstractContextManager[None]:
+    """The first signal raises `Interrupted`. Later ones are ignored until the outermost such block ends."""
+    return stop_signals(_interrupt)
 
-    def interrupt(number: int, _: object) -> None:
-        for each in _SIGNALS:
-            signal.signal(each, signal.SIG_IGN)
-        raise Interrupted(number)
 
-    before = {each: signal.getsignal(each) for each in _SIGNALS}
-    for each, handler in before.items():
-        if not (each == getattr(signal, "SIGHUP", None) and handler == signal.SIG_IGN):  # as under nohup
-            signal.signal(each, interrupt)
-    try:
-        yield
-    finally:
-        for each, handler in before.items():
-            signal.signal(each, signal.SIG_DFL if handler is None else handler)
+def _interrupt(number: int) -> None:
+    raise Interrupted(number)
 
 
 @dataclass

@@ -168,7 +168,7 @@ def open_bench(
     """A bench on the configured port in real time, or with no port on an emulator, as fast as it goes.
     `plant` is then its cell.
 
-    However the block ends, even by SIGTERM, the output is switched off before anything else happens.
+    However the block ends, even by a signal, the output is switched off before anything else happens.
     """
     injector, clock = injector or Injector(), Clock(real=config.port is not None)
     with ExitStack() as stack:

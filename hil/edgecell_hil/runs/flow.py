@@ -23,6 +23,7 @@ from edgecell_hil.stopping import Ending
 from edgecell_hil.targets import find_target
 from edgecell_hil.verdicts import Verdict, at_least, at_most, judge_lateness, judge_link
 from edgecell_runtime.devices.instruments import Pump, PumpConfig, open_pump
+from edgecell_runtime.devices.safety import stop_pump
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.flow.control import Decision
 from edgecell_runtime.flow.model import FlowModel
@@ -85,7 +86,7 @@ def run_flow(
     report("building the firmware")
     # An outcome of no steps stands if the firmware never starts.
     outcome = close_loop(replace(duty, current_a=np.empty(0)), field.setpoints, field.count, [0])
-    with ending.caught(), link.opened(start, 0), _running(scenario.pump, clock, link.injector) as pump:
+    with ending.caught(), link.opened(start, 0), _running(scenario.pump, clock, link.injector, ending) as pump:
         clock.restart()
         outcome = close_loop(duty, field.setpoints, field.count, [scenario.seed, 2], ending)
     steps = len(outcome.starved)
@@ -116,7 +117,7 @@ def run_flow(
 
 
 @contextmanager
-def _running(config: PumpConfig | None, clock: Clock, injector: Injector) -> Iterator[Pump | None]:
+def _running(config: PumpConfig | None, clock: Clock, injector: Injector, ending: Ending) -> Iterator[Pump | None]:
     """The scenario's pump, or its emulator if it has no port. The stack is simulated, so the pump stops at the end."""
     if config is None:
         yield None
@@ -127,9 +128,13 @@ def _running(config: PumpConfig | None, clock: Clock, injector: Injector) -> Ite
                 stack.enter_context(emulate(config.device, clock=clock)).config, timeout_s=config.timeout_s
             )
         pump = stack.enter_context(closing(open_pump(config, wrap=partial(injector.wrap, "pump"))))
-        stack.callback(pump.stop)
-        pump.start()
-        yield pump
+        try:
+            pump.start()
+            yield pump
+        except BaseException as error:
+            stop_pump(pump, str(error))
+            raise
+        stop_pump(pump, ending.reason())
 
 
 def _judge_fed(outcome: Outcome) -> Verdict:

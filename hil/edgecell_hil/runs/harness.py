@@ -41,7 +41,7 @@ def run_scenario(
 ) -> Run:
     """`model` replaces the scenario's own. The only file written is a cycler's trace, as it grows, at `trace_path`.
 
-    Ctrl-C or SIGTERM raises `Interrupted`, which holds the run so far.
+    Ctrl-C or another signal to end raises `Interrupted`, which holds the run so far.
     """
     report, trainer, ending = progress or (lambda _: None), trainer or Trainer(), Ending()
     if model is None and scenario.model:

@@ -1,6 +1,8 @@
-"""When a cycler must stop, and how. The bench and the service share this."""
+"""When a cycler must stop, and how it and a pump are stopped. The bench and the service share this."""
 
-from edgecell_runtime.devices.base import Cycler, Limits, Reading
+from collections.abc import Callable
+
+from edgecell_runtime.devices.base import Cycler, Limits, Pump, Reading
 from edgecell_runtime.devices.transport import DeviceError
 
 
@@ -27,12 +29,21 @@ def breach(limits: Limits, reading: Reading) -> str:
 
 def switch_off(cycler: Cycler, after: str = "") -> None:
     """Even through a Ctrl-C. `after` is why, for the message if it fails."""
+    _insist(cycler.off, "THE CYCLER'S OUTPUT MAY STILL BE ON", after)
+
+
+def stop_pump(pump: Pump, after: str = "") -> None:
+    """As `switch_off`."""
+    _insist(pump.stop, "THE PUMP MAY STILL BE RUNNING", after)
+
+
+def _insist(stop: Callable[[], None], warning: str, after: str) -> None:
     try:
         try:
-            cycler.off()
-        except KeyboardInterrupt:
-            cycler.off()
+            stop()
+        except KeyboardInterrupt:  # `stop_signals` lets only one through
+            stop()
             raise
     except DeviceError as error:
         why = after and f", after: {after}"
-        raise DeviceError(f"THE CYCLER'S OUTPUT MAY STILL BE ON: check it now ({error}){why}") from error
+        raise DeviceError(f"{warning}: check it now ({error}){why}") from error
