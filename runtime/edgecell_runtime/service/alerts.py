@@ -1,18 +1,16 @@
 """Say when something fails and when it mends, once each rather than at every retry."""
 
-import sys
-from contextlib import suppress
-
 from edgecell_runtime.errors import one_line
+from edgecell_runtime.service.outlet import Outlet
 
 
 class Alerts:
     def __init__(self) -> None:
         self._failing: set[str] = set()
+        self._outlet = Outlet("stderr")
 
     def say(self, message: str) -> None:
-        with suppress(OSError):  # the journal may be on the disk that is full
-            print(one_line(message), file=sys.stderr, flush=True)
+        self._outlet.write(one_line(message))
 
     def failed(self, part: str, cause: object) -> None:
         if part not in self._failing:
@@ -25,4 +23,4 @@ class Alerts:
             self.say(f"{part}: working again")
 
     def failing(self) -> list[str]:
-        return sorted(self._failing.copy())  # the MQTT thread may change it meanwhile
+        return sorted(self._failing.copy())  # another thread may change it meanwhile

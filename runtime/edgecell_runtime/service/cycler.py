@@ -8,6 +8,7 @@ from edgecell_runtime.devices.base import Cycler, CyclerConfig, Limits
 from edgecell_runtime.devices.instruments import open_cycler
 from edgecell_runtime.devices.safety import CellRefused, breach, switch_off
 from edgecell_runtime.devices.transport import DeviceError
+from edgecell_runtime.errors import InputError
 from edgecell_runtime.service.alerts import Alerts
 from edgecell_runtime.service.sample import Sample
 
@@ -18,7 +19,8 @@ class CyclerSource:
     def __init__(self, config: CyclerConfig, limits: Limits | None, alerts: Alerts) -> None:
         self._config, self._limits, self._alerts = config, limits, alerts
         self._cycler: Cycler | None = None
-        self._stopped_by, self._is_off = "", False
+        self._stopped_by = ""
+        self._may_be_on = False  # from a start until the cycler confirms that it is off
 
     def ask(self) -> Sample | None:
         if self._stopped_by:
@@ -28,6 +30,7 @@ class CyclerSource:
             self._cycler = open_cycler(self._config)
             try:
                 if self._limits:
+                    self._may_be_on = True
                     self._cycler.start(self._limits)
                     self._alerts.mended("output")
             except CellRefused as refusal:
@@ -50,24 +53,29 @@ class CyclerSource:
 
     def _keep_off(self) -> None:
         """Until the cycler has confirmed it, on a port that may have to be opened again."""
-        if not self._is_off:
+        if self._may_be_on:
             self._cycler = self._cycler or open_cycler(self._config)
-            self._is_off = self._switched_off(self._cycler)
-            self._release()
+            self.drop()
 
-    def _switched_off(self, cycler: Cycler) -> bool:
-        try:
-            switch_off(cycler)
-        except DeviceError as error:
-            self._alerts.failed("output", error)
-            return False
-        self._alerts.mended("output")
-        return True
+    def drop(self) -> None:
+        """Switch off, and let go of the port. The next `ask` opens it again."""
+        if self._cycler and self._may_be_on:
+            try:
+                switch_off(self._cycler)
+            except DeviceError as error:
+                self._alerts.failed("output", error)
+            else:
+                self._may_be_on = False
+                self._alerts.mended("output")
+        self._release()
 
     def close(self) -> None:
-        if self._cycler and self._limits:
-            self._switched_off(self._cycler)
-        self._release()
+        """If the port is lost or fails, the output gets a last try on one opened anew."""
+        self.drop()
+        with suppress(InputError):  # `output` is failing already
+            self._keep_off()
+        if self._may_be_on:
+            self._alerts.say("output: THE CYCLER COULD NOT BE SWITCHED OFF; check it now")
 
     def _release(self) -> None:
         cycler, self._cycler = self._cycler, None

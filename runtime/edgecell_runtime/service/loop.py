@@ -1,16 +1,16 @@
 """The service's one loop: read, estimate, control, log and report."""
 
 import math
-import signal
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing
-from dataclasses import replace
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from edgecell_runtime.cell.presets import preset_path
 from edgecell_runtime.devices.bms.base import DEAD_BANDS_A
+from edgecell_runtime.devices.signals import stop_signals
 from edgecell_runtime.devices.transport import DeviceError
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.files import PathLike
@@ -24,12 +24,19 @@ from edgecell_runtime.service.sample import Sample
 from edgecell_runtime.service.sources import Reader, open_source
 from edgecell_runtime.service.systemd import Notifier
 from edgecell_runtime.service.timeline import Timeline
+from edgecell_runtime.service.worker import Worker
 
 if TYPE_CHECKING:
     from edgecell_runtime.service.pumping import Pumping
 
 Report = dict[str, Any]
 _RETRY_S = 0.5
+
+
+@dataclass(frozen=True)
+class Served:
+    samples: int
+    safe: bool  # whether the cycler confirmed that it is off, and the pump its safe flow
 
 
 def run(
@@ -39,16 +46,16 @@ def run(
     on_report: Callable[[Report], None] | None = None,
     stop: threading.Event | None = None,
 ) -> int:
-    """Serve until the input ends, `stop` is set, or SIGINT or SIGTERM comes. Returns how many samples were taken."""
-    config, stop = load_config(config_path, port=port), stop or threading.Event()
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                stack.callback(signal.signal, number, signal.signal(number, lambda *_: stop.set()))
-        service = _Service(config, stack, on_report)
-        source = open_source(config.source, config.cells, service.alerts, stop.is_set)
-        service.serve(stack.enter_context(closing(source)), stop)
-        return service.samples
+    """Serve until the input ends, `stop` is set, or a signal to end comes. Returns how many samples were taken.
+
+    If a device could not be made safe, the last report's `failing` has `output` or `pump`.
+    """
+    return serve(load_config(config_path, port=port), on_report, stop or threading.Event()).samples
+
+
+def serve(config: Config, on_report: Callable[[Report], None] | None, stop: threading.Event) -> Served:
+    with stop_signals(lambda _: stop.set()), ExitStack() as stack:
+        return _Service(config, stack, on_report).serve(stop.is_set)
 
 
 def pumping_of(config: Config, alerts: Alerts) -> "Pumping | None":
@@ -87,36 +94,59 @@ class _Service:
         if config.shunt:
             from edgecell_runtime.service.shunt import ShuntCurrent
 
-            self._shunt = stack.enter_context(closing(ShuntCurrent(config.shunt, self.alerts)))
+            self._shunt = ShuntCurrent(config.shunt, self.alerts)
         self._log = config.log and stack.enter_context(closing(LogWriter(config.log, config.name, self.alerts)))
-        # These run in reverse, so the pump is made safe first.
+        self._workers: list[Worker] = []
+
+    def serve(self, stopping: Callable[[], bool]) -> Served:
+        notifier = Notifier()
+        with ExitStack() as stack:
+            source = self._open_devices(stack, stopping)
+            notifier.send("READY=1")
+            self.alerts.say(f"{self.config.name}: ready")
+            with suppress(EOFError):
+                while not stopping():
+                    notifier.alive()
+                    self._turn(source)
+            notifier.send("STOPPING=1")
+        failing = self.alerts.failing()
+        safe = "output" not in failing and (self._pumping is None or self._pumping.left_safe)
+        unreported = self._last is not None and self._reported_s != self._timeline.total_s
+        if unreported or (not safe and failing != self._reported_failing):
+            self._report()
+        return Served(self.samples, safe)
+
+    def _open_devices(self, stack: ExitStack, stopping: Callable[[], bool]) -> Reader:
+        """The stack unwinds in reverse: the pump is told, the cycler goes off, and the state is saved.
+
+        Only then is the pump waited for.
+        """
+        if self._shunt:
+            shunt = Worker("shunt", self._shunt.listen, self._shunt.close, stopping)
+            self._workers.append(stack.enter_context(closing(shunt)))
+        if self._pumping and self.config.pump:
+            pump = Worker("pump", self._pumping.drive, self._pumping.close, stopping)
+            self._workers.append(stack.enter_context(closing(pump)))
         if self._cells:
             stack.callback(self._cells.save)
-        if self._pumping:
-            stack.callback(self._pumping.close)
-            self._pumping.set_safe_flow()
+        source = stack.enter_context(closing(open_source(self.config.source, self.config.cells, self.alerts, stopping)))
+        for worker in self._workers:
+            stack.callback(worker.stop)
+        return source
 
-    def serve(self, source: Reader, stop: threading.Event) -> None:
-        notifier = Notifier()
-        notifier.send("READY=1")
-        self.alerts.say(f"{self.config.name}: ready")
-        while not stop.is_set():
-            notifier.alive()
-            try:
-                sample = source.read()
-            except EOFError:
-                break
-            except DeviceError as error:
-                self.alerts.failed("source", f"{error}; trying again")
-                sample = None
-                time.sleep(_RETRY_S)  # not stop.wait, whose lock a signal's handler would need
-            if not (sample and self._take(sample)) and self._pumping:
-                self._pumping.idle()
-            if "limits" in (failing := self.alerts.failing()) and failing != self._reported_failing:
-                self._report()  # at once, as no more samples will come
-        notifier.send("STOPPING=1")
-        if self._reported_s != self._timeline.total_s:
-            self._report()
+    def _turn(self, source: Reader) -> None:
+        for worker in self._workers:
+            worker.check()
+        try:
+            sample = source.read()
+        except DeviceError as error:
+            self.alerts.failed("source", f"{error}; trying again")
+            sample = None
+            time.sleep(_RETRY_S)  # not stop.wait, whose lock a signal's handler would need
+        if not (sample and self._take(sample)) and self._pumping:
+            self._pumping.idle()
+        if "limits" in (failing := self.alerts.failing()) and failing != self._reported_failing:
+            self._report()  # at once, as no more samples will come
 
     def _take(self, sample: Sample) -> bool:
         cells, count = self._cells, len(sample.voltage_v)
@@ -155,21 +185,22 @@ class _Service:
         return True
 
     def _report(self) -> None:
-        if self._last is None:
-            return
         self._reported_s = self._timeline.total_s
-        readings = {
-            "time_s": self._reported_s,
-            "voltage_v": float(self._last.voltage_v.sum()),
-            "current_a": self._last.current_a,
-        }
-        if self._last.temperature_c is not None:
-            readings["temperature_c"] = float(self._last.temperature_c.mean())
-        self._has_bms_soc |= math.isfinite(self._last.bms_soc)
-        if self._has_bms_soc:
-            readings["bms_soc"] = self._last.bms_soc
-        report: Report = {name: round(value, 6) if math.isfinite(value) else None for name, value in readings.items()}
-        report |= (self._pumping.report() if self._pumping else {}) | (self._cells.report() if self._cells else {})
+        report: Report = {"time_s": round(self._reported_s, 6), "voltage_v": None, "current_a": None}
+        if self._last is None:
+            report["soc"] = None
+        else:
+            report |= self._readings(self._last)
+            report |= (self._pumping.report() if self._pumping else {}) | (self._cells.report() if self._cells else {})
         report["failing"] = self._reported_failing = self.alerts.failing()
         for listener in self._listeners:
             listener(report)
+
+    def _readings(self, sample: Sample) -> Report:
+        readings = {"voltage_v": float(sample.voltage_v.sum()), "current_a": sample.current_a}
+        if sample.temperature_c is not None:
+            readings["temperature_c"] = float(sample.temperature_c.mean())
+        self._has_bms_soc |= math.isfinite(sample.bms_soc)
+        if self._has_bms_soc:
+            readings["bms_soc"] = sample.bms_soc
+        return {name: round(value, 6) if math.isfinite(value) else None for name, value in readings.items()}

@@ -92,6 +92,14 @@ class Publisher:
         report = self._newest
         if report is None or self._client.want_write():
             return
+        if report["soc"] is not None:  # one from before the first sample does not tell which entities are gone
+            self._announce(report)
+        if report is not self._sent:
+            # Retained, since Home Assistant subscribes only after it has taken in the discovery.
+            self._client.publish(self._state_topic, json.dumps(report), retain=True)
+            self._sent = report
+
+    def _announce(self, report: dict[str, Any]) -> None:
         if self._announced != (shape := (*report, len(report.get("cell_soc", ())))):
             config, self._announced = self._config, shape
             messages = discovery(config.discovery_prefix, self._name, report, self._expire_s, config.allow_set_soc)
@@ -101,10 +109,6 @@ class Publisher:
         for topic in self._retained - self._entities:  # of cells that are gone, for one
             self._client.publish(topic, "", retain=True)
             self._retained.discard(topic)
-        if report is not self._sent:
-            # Retained, since Home Assistant subscribes only after it has taken in the discovery.
-            self._client.publish(self._state_topic, json.dumps(report), retain=True)
-            self._sent = report
 
     def _connected(self, client: Any, _: object, __: object, reason: Any, ___: object) -> None:
         if reason.is_failure:

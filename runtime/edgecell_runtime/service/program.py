@@ -4,12 +4,16 @@ import argparse
 import json
 import os
 import sys
+import threading
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from edgecell_runtime.errors import InputError
+from edgecell_runtime.service.outlet import Outlet, discard_unwritten
+
+if TYPE_CHECKING:
+    from edgecell_runtime.service.config import Config
 
 _SET_SOC_WAIT_S = 5.0
 
@@ -50,13 +54,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def serve(config: str, *, port: str | None, as_json: bool, safe_flow: bool, soc: float | None = None) -> int:
     """Returns the exit code."""
-    from edgecell_runtime.service import loop
-    from edgecell_runtime.service.alerts import Alerts
     from edgecell_runtime.service.config import load_config
-
-    def show(report: dict[str, Any]) -> None:
-        with suppress(OSError):
-            print(json.dumps(report) if as_json else _line(report), file=sys.stdout, flush=True)
 
     if soc is not None:
         from edgecell_runtime.service.requests import request_soc
@@ -68,14 +66,35 @@ def serve(config: str, *, port: str | None, as_json: bool, safe_flow: bool, soc:
         said = f"The SOC of {soc:.1%} {'was taken by the service' if taken else later}"
         print(json.dumps({"soc": soc, "taken": taken}) if as_json else said)
         return 0
-    if safe_flow:
-        pumping = loop.pumping_of(load_config(config, port=port), Alerts())
-        return 0 if pumping is None or pumping.close() else 1
-    loop.run(config, port=port, on_report=show)
-    return 0
+    settings = load_config(config, port=port)
+    safe = _set_safe_flow(settings) if safe_flow else _serve_and_show(settings, as_json)
+    discard_unwritten()
+    return 0 if safe else 1
+
+
+def _set_safe_flow(config: "Config") -> bool:
+    from edgecell_runtime.devices.signals import stop_signals
+    from edgecell_runtime.service.alerts import Alerts
+    from edgecell_runtime.service.loop import pumping_of
+
+    with stop_signals(lambda _: None):  # this is the stop already
+        if pumping := pumping_of(config, Alerts()):
+            pumping.close()
+    return pumping is None or pumping.left_safe
+
+
+def _serve_and_show(config: "Config", as_json: bool) -> bool:
+    from edgecell_runtime.service import loop
+
+    stop = threading.Event()
+    # Standard input can wait for the reader of the reports, and a device cannot.
+    outlet = Outlet("stdout", patient=lambda: not (config.source.port or stop.is_set()))
+    return loop.serve(config, lambda report: outlet.write(json.dumps(report) if as_json else _line(report)), stop).safe
 
 
 def _line(report: dict[str, Any]) -> str:
+    if report["soc"] is None:
+        return f"{report['time_s']:.0f} s: no reading; failing: {', '.join(report['failing'])}"
     parts = [f"{report['time_s']:.0f} s: SOC {report['soc']:.1%}"]
     if report.get("bms_soc") is not None:
         parts.append(f"the BMS says {report['bms_soc']:.0%}")

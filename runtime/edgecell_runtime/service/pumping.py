@@ -1,6 +1,7 @@
 """The flow controller and its pump."""
 
 import importlib.util
+import threading
 from typing import Any
 
 from edgecell_runtime.devices.instruments import Pump, PumpConfig, open_pump
@@ -17,6 +18,8 @@ _SILENT_STEPS = 2
 
 
 class Pumping:
+    """Only `drive` and `close` talk to the pump, so one thread can wait for it while another calls the rest."""
+
     def __init__(self, model: Model, config: PumpConfig | None, alerts: Alerts) -> None:
         self._controller, self._config, self._alerts = FlowController(model), config, alerts
         if config and config.device == "modbus-pump" and not importlib.util.find_spec("pymodbus"):
@@ -24,26 +27,38 @@ class Pumping:
         self._pump: Pump | None = None
         self._decision: Decision | None = None
         self._since_s, self._stepped_s = 0.0, uptime_s()
+        self._unsent_l_s: float | None = self._controller.safe_flow_l_s  # only the newest setpoint is sent
+        self._lock = threading.Lock()
+        self.left_safe = config is None
 
     def step(self, sample: Sample, elapsed_s: float) -> None:
-        self._since_s += elapsed_s
-        if self._decision is None or self._since_s >= _EARLY * self._controller.step_s:
-            readings = (float(sample.voltage_v.sum()), sample.current_a, sample.flow_l_s, sample.pump_power_w)
-            self._apply(self._controller.step(*readings, self._since_s))
+        with self._lock:
+            self._since_s += elapsed_s
+            if self._decision is None or self._since_s >= _EARLY * self._controller.step_s:
+                readings = (float(sample.voltage_v.sum()), sample.current_a, sample.flow_l_s, sample.pump_power_w)
+                self._apply(self._controller.step(*readings, self._since_s))
 
     def idle(self) -> None:
         """With no samples the controller must still be called, or it could not take its safe flow."""
-        if (silent_s := uptime_s() - self._stepped_s) >= _SILENT_STEPS * self._controller.step_s:
-            self._apply(self._controller.step(None, None, None, None, silent_s))
-            self._since_s = 0.0
+        with self._lock:
+            if (silent_s := uptime_s() - self._stepped_s) >= _SILENT_STEPS * self._controller.step_s:
+                self._apply(self._controller.step(None, None, None, None, silent_s))
 
     def _apply(self, decision: Decision) -> None:
         self._decision, self._since_s, self._stepped_s = decision, 0.0, uptime_s()
+        self._unsent_l_s = decision.flow_l_s
         if decision.status:
             self._alerts.failed("flow control", f"taking the safe flow, as {' and '.join(decision.reasons)}")
         else:
             self._alerts.mended("flow control")
-        self._set(decision.flow_l_s)
+
+    def drive(self) -> None:
+        """Send the setpoint, if there is a new one."""
+        self.idle()  # the loop may be waiting for a silent source
+        with self._lock:
+            flow_l_s, self._unsent_l_s = self._unsent_l_s, None
+        if flow_l_s is not None:
+            self._set(flow_l_s)
 
     def _set(self, flow_l_s: float) -> bool:
         if self._config is None:
@@ -60,16 +75,13 @@ class Pumping:
         self._alerts.mended("pump")
         return True
 
-    def set_safe_flow(self) -> bool:
-        """Whether the pump confirmed it. The second try is on a port opened anew."""
-        return any(self._set(self._controller.safe_flow_l_s) for _ in range(2))
-
-    def close(self) -> bool:
-        safe = self.set_safe_flow()
-        if not safe:
+    def close(self) -> None:
+        """Leave the pump at its safe flow. If a port that was open fails, it is opened anew."""
+        tries = 2 if self._pump else 1
+        self.left_safe = any(self._set(self._controller.safe_flow_l_s) for _ in range(tries))
+        if not self.left_safe:
             self._alerts.say("pump: IT COULD NOT BE SET TO ITS SAFE FLOW; check it now")
         self._release()
-        return safe
 
     def _release(self) -> None:
         if self._pump:

@@ -1,5 +1,6 @@
 """The current from a Victron shunt, in place of the source's own."""
 
+import threading
 import time
 from dataclasses import replace
 
@@ -16,20 +17,26 @@ _FRESH_S = 3.5  # it sends every second
 
 
 class ShuntCurrent:
+    """Only `listen` and `close` use the port, so one thread can wait for it while another calls `applied`."""
+
     def __init__(self, config: Shunt, alerts: Alerts) -> None:
         self._config, self._alerts = BmsConfig("vedirect", config.port), alerts
         self._sign = 1 if config.current_sign == "charge" else -1
         self._driver: vedirect.Driver | None = None
         self._current_a: float | None = None
+        self._sum_a, self._count = 0.0, 0  # of the readings since the last sample
         self._heard_s = time.monotonic()
+        self._lock = threading.Lock()
 
-    def applied(self, sample: Sample) -> Sample:
-        """With the shunt's mean current since the last sample. While it is silent, the source's current stands."""
+    def listen(self) -> None:
         try:
             if self._driver is None:
                 self._driver = vedirect.Driver(open_line(self._config), self._config)
             if readings := self._driver.arrived():
-                self._current_a = self._sign * sum(each.current_a for each in readings) / len(readings)
+                with self._lock:
+                    self._sum_a += sum(each.current_a for each in readings)
+                    self._count += len(readings)
+                    self._current_a = self._sign * self._sum_a / self._count
                 self._heard_s = time.monotonic()
                 self._alerts.mended("shunt")
             elif time.monotonic() - self._heard_s > _FRESH_S:
@@ -37,13 +44,19 @@ class ShuntCurrent:
         except (DeviceError, InputError) as error:
             self._fail(error)
             self.close()
-        if self._current_a is None:
+
+    def applied(self, sample: Sample) -> Sample:
+        """With the shunt's mean current since the last sample. While it is silent, the source's current stands."""
+        with self._lock:
+            current_a, self._sum_a, self._count = self._current_a, 0.0, 0
+        if current_a is None:
             return sample
-        return replace(sample, current_a=self._current_a, dead_band_a=DEAD_BANDS_A["vedirect"])
+        return replace(sample, current_a=current_a, dead_band_a=DEAD_BANDS_A["vedirect"])
 
     def _fail(self, cause: object) -> None:
+        with self._lock:
+            self._current_a, self._sum_a, self._count = None, 0.0, 0
         self._alerts.failed("shunt", f"{cause}; using the source's own current meanwhile")
-        self._current_a = None
 
     def close(self) -> None:
         if self._driver:

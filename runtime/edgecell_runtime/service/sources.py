@@ -1,6 +1,7 @@
 """Where samples come from. A source that is lost raises `DeviceError`, and is opened again by the next read."""
 
 import codecs
+import errno
 import math
 import os
 import select
@@ -101,7 +102,12 @@ class _Lines:
     def _from_input(self) -> bytes:
         if sys.platform != "win32" and not select.select([0], [], [], WAIT_S)[0]:
             return b""
-        data = os.read(0, 1 << 16)
+        try:
+            data = os.read(0, 1 << 16)
+        except OSError as error:
+            if error.errno != errno.EIO:
+                raise
+            data = b""  # the terminal has hung up
         if self._first and data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # as PowerShell pipes it
             self._decoder = codecs.getincrementaldecoder("utf-16")("replace")
         self._first, self._ended = False, not data
@@ -145,7 +151,7 @@ class _Polled:
             self._ask = self._ask or self._opened()
             return self._ask()
         except (DeviceError, InputError) as error:
-            self.close()
+            self._drop()
             raise DeviceError(str(error)) from error
 
     def _opened(self) -> Callable[[], Sample | None]:
@@ -154,7 +160,10 @@ class _Polled:
                 closing(open_bms(config, wrap=lambda port: _Stoppable(port, self._stopping)))
             )
             return lambda: sample_of(bms.read(), self._cells)
-        return self._stack.enter_context(closing(self._cycler)).ask if self._cycler else self._board()
+        if self._cycler:
+            self._stack.callback(self._cycler.drop)
+            return self._cycler.ask
+        return self._board()
 
     def _board(self) -> Callable[[], Sample]:
         from edgecell_runtime.devices.board import Board
@@ -169,10 +178,15 @@ class _Polled:
 
         return ask
 
-    def close(self) -> None:
+    def _drop(self) -> None:
         self._ask = None
         with suppress(DeviceError):
             self._stack.close()
+
+    def close(self) -> None:
+        self._drop()
+        if self._cycler:
+            self._cycler.close()
 
 
 class _Stoppable:

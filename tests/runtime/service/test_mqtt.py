@@ -118,6 +118,19 @@ def test_a_late_subscriber_gets_the_first_report_and_cells_that_are_gone_go(serv
     assert again == [first] and json.loads(first)["bms_soc"] == 0.6
 
 
+def test_a_refused_cell_is_published_and_removes_no_sensor(serve, broker, fixed_path, tmp_path):
+    (tmp_path / "secret").write_text("s3cret")
+    hear, limits = broker(), "limits = { min_voltage_v = 3, max_voltage_v = 3.5, max_current_a = 1 }\n"
+    hear.client.publish(f"{SENSORS}/health/config", "{}", retain=True)
+    hear(f"{SENSORS}/health/config", b"{}")
+    with emulate("keithley2400") as emulator:
+        service = serve(reading(fixed_path, emulator) + limits + broker.table + "ca_file = 'ca.pem'\n")
+        assert json.loads(hear(STATE))["failing"] == ["limits"]
+        service.stop()
+    hear("edgecell/battery/status", b"offline")
+    assert hear(f"{SENSORS}/health/config") == b"{}"
+
+
 @pytest.mark.parametrize("allowed", [False, True])
 def test_the_soc_is_set_over_mqtt_only_where_that_is_allowed(
     serve, broker, fixed_path, tmp_path, until, capsys, allowed
