@@ -145,6 +145,7 @@ def hil(
     `chemistry`, `capacity_ah` and `cycler` are for `characterise`.
     """
     import edgecell_hil
+    from edgecell_hil.stopping import signals_interrupt
     from edgecell_runtime.model import Model
     from edgecell_trainer.flow.shen import fit_shen
 
@@ -165,14 +166,15 @@ def hil(
         fit_flow=partial(edgecell.fit_flow, progress=progress),
         fit_shen=fit_shen,
     )
-    try:
-        run = edgecell_hil.run_scenario(
-            plan, model=model, target=target, trainer=trainer, trace_path=trace, progress=progress
-        )
-    except edgecell_hil.Interrupted as interruption:
-        if interruption.run:
-            _write_run(interruption.run, Path(directory))
-        raise
+    with signals_interrupt():  # so that a second signal does not cut the files short
+        try:
+            run = edgecell_hil.run_scenario(
+                plan, model=model, target=target, trainer=trainer, trace_path=trace, progress=progress
+            )
+        except edgecell_hil.Interrupted as interruption:
+            if interruption.run:
+                _write_run(interruption.run, Path(directory))
+            raise
     if progress:
         progress("writing the report")
     _write_run(run, Path(directory))

@@ -47,7 +47,8 @@ def command(
                 progress=progress,
             )
     except Interrupted as interruption:
-        terminal.say(f"edgecell: {interruption}; the run so far is in {out}", sys.stderr)
+        kept = f"the run so far is in {out}" if interruption.run else "the run had not begun"
+        terminal.say(f"edgecell: {interruption}; {kept}", sys.stderr)
         raise typer.Exit(128 + interruption.number) from None
     terminal.finish(result(run, out), lines(run, out), run.notes, as_json=as_json)
     raise typer.Exit(0 if run.passed else 1)
