@@ -1,51 +1,39 @@
-"""BioLogic's `.mpr` files: a row of modules, of which one holds the records.
+"""A BioLogic `.mpr` file as a sheet, under the labels of its text export."""
 
-BioLogic publishes no layout. This keeps to the facts on which the galvani and yadg projects agree, and
-refuses a file whose records do not fill their module exactly.
-"""
-
-import struct
 from pathlib import Path
 
 import numpy as np
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.errors import InputError
+from edgecell_trainer.reading.mpr_records import MODE, read_records, refusal
 from edgecell_trainer.reading.stored import Stored, stored_sheet
 from edgecell_trainer.reading.table import Sheet
 
 MPR_MAGIC = b"BIO-LOGIC MODULAR FILE\x1a"
-_FIRST_MODULE = 52
-_SHORT_HEAD = struct.Struct("<6s10s25xII8x")  # "MODULE", name, length, version
-_LONG_HEAD = struct.Struct("<6s10s25x4xI4xI8x")  # since EC-Lab 11.50, which has all ones where the length was
-# By the size of the head and the version: how a column's id is stored, and where the records start.
-_VERSIONS = {
-    (_SHORT_HEAD.size, 2): ("<u2", 405),
-    (_SHORT_HEAD.size, 3): ("<u2", 406),
-    (_LONG_HEAD.size, 10): (">u2", 1007),
-    (_LONG_HEAD.size, 11): (">u2", 1007),
-}
-_MODE = 1  # the two low bits of the byte that all flags share
-_FLAGS = {_MODE, 2, 3, 21, 31, 65}
 _CONSTANT_CURRENT, _REST = 1, 3  # modes
-_TIME, _CONTROL, _CHARGE_STEP, _FREQUENCY = 4, 5, 7, 32
-_IDS_BY_TYPE = {
-    "<u2": (39, 131),
-    "<u4": (468, 469),
-    "<f4": (5, 6, 8, 9, 16, 17, 19, 20, 69, 70, 75, 76, 77, 168, 174, 178, 179, 434, 435, 441, 462, 471),
-    "<f8": (4, 7, 11, 13, 23, 24, 74, 123, 124, 125, 126, 211, 467),
-}
-_TYPES = {column: kind for kind, columns in _IDS_BY_TYPE.items() for column in columns}
+_TIME, _CHARGE, _FREQUENCY = 4, 13, 32  # ids of columns
+_VOLTAGES = (6, 77, 174)
+_CONTROLS = (20, 5)  # the current that was set; the second holds a voltage in other modes
+_CHARGE_STEPS_MAH = {7: 1.0, 23: 1.0, 435: 1 / 3.6, 179: 1 / 3.6}  # the last two are in coulombs
 _MEAN_CURRENT = "<I>/mA"
-_LABELS = {4: "time/s", 6: "Ewe/V", 77: "<Ewe>/V", 174: "<Ewe>/V", 9: "Ece/V", 8: "I/mA", 11: _MEAN_CURRENT}
-_LABELS |= {76: _MEAN_CURRENT, 13: "(Q-Qo)/mA.h", 24: "cycle number", 131: "Ns", 462: "Temperature/°C"}
-_EXPORT = "export it as text (.mpt) from EC-Lab or BT-Lab"
+_LABELS = {_TIME: "time/s", 6: "Ewe/V", 174: "<Ewe>/V", 77: "<Ewe>/V", 9: "Ece/V", 27: "Ewe-Ece/V", 8: "I/mA"}
+_LABELS |= {11: _MEAN_CURRENT, 76: _MEAN_CURRENT, _CHARGE: "(Q-Qo)/mA.h", 24: "cycle number", 131: "Ns"}
+_LABELS |= {462: "Temperature/°C", 16: "Analog IN 1/V", 17: "Analog IN 2/V"}
 
 
 def biologic_sheet(path: Path) -> Sheet:
-    fields = _fields(path.name, *_data_module(path.name, path.read_bytes()))
-    columns = {label: fields[column] for column, label in _LABELS.items() if column in fields}
+    wanted = {*_LABELS, MODE, _FREQUENCY, *_CONTROLS, *_CHARGE_STEPS_MAH}
+    fields, unknown = read_records(path.name, path.read_bytes(), wanted)
     notes = ["BioLogic does not publish the layout of .mpr files; compare one with its text export"]
+    passed_over = f"column(s) of id {', '.join(map(str, unknown))}, which are not known"
+    notes += [f"passed over the {passed_over}"] * bool(unknown)
+    if _FREQUENCY in fields and (of_spectra := fields[_FREQUENCY] > 0).any():
+        if of_spectra.all():
+            raise refusal(path.name, "holds only impedance spectra")
+        notes.append(f"{of_spectra.sum()} row(s) are points of impedance spectra, with their mean voltage and current")
+    if _TIME not in fields or not fields.keys() & _VOLTAGES:
+        raise refusal(path.name, "records no time or no voltage" + f", but for {passed_over}" * bool(unknown))
+    columns = {label: fields[column] for column, label in _LABELS.items() if column in fields}
     if not columns.keys() & {"I/mA", _MEAN_CURRENT}:
         columns[_MEAN_CURRENT] = _current_ma(path.name, fields)
         notes.append(
@@ -55,57 +43,19 @@ def biologic_sheet(path: Path) -> Sheet:
     return stored_sheet(stored, list(columns), "BioLogic mpr")
 
 
-def _refusal(name: str, cause: str = "is cut short or damaged") -> InputError:
-    return InputError(f"{name}: the BioLogic .mpr file {cause}; {_EXPORT}")
-
-
-def _data_module(name: str, content: bytes) -> tuple[memoryview, str, int]:
-    """Its bytes, and its entry in `_VERSIONS`."""
-    at = _FIRST_MODULE
-    while at + _LONG_HEAD.size <= len(content):
-        head = _LONG_HEAD if _SHORT_HEAD.unpack_from(content, at)[2] == 0xFFFFFFFF else _SHORT_HEAD
-        mark, title, length, version = head.unpack_from(content, at)
-        at += head.size + length
-        if mark != b"MODULE" or at > len(content):
-            break
-        if title.strip() == b"VMP data":
-            if (head.size, version) not in _VERSIONS:
-                raise _refusal(name, f"has data of version {version}, which is not known")
-            return memoryview(content)[at - length : at], *_VERSIONS[head.size, version]
-    raise _refusal(name)
-
-
-def _fields(name: str, module: memoryview, id_type: str, start: int) -> dict[int, Floats]:
-    if len(module) < start or 5 + 2 * module[4] > start:
-        raise _refusal(name)
-    rows, count = struct.unpack_from("<IB", module)
-    ids = np.frombuffer(module, id_type, count, 5).tolist()
-    if _FREQUENCY in ids:
-        raise _refusal(name, "holds impedance spectra")
-    offsets: dict[int, tuple[str, int]] = {}
-    size = 0
-    for column in ids:
-        if column not in _FLAGS and column not in _TYPES:
-            raise _refusal(name, f"has a column of id {column}, which is not known")
-        if column not in _FLAGS or _MODE not in offsets:
-            kind = _TYPES.get(column, "u1")
-            offsets.setdefault(_MODE if column in _FLAGS else column, (kind, size))
-            size += np.dtype(kind).itemsize
-    if not rows or rows * size != len(module) - start:
-        raise _refusal(name, "has records that do not fill it as its columns say" if rows else "holds no records")
-    if _MODE not in ids:
-        offsets.pop(_MODE, None)
-    stored = {column: np.ndarray(rows, kind, module, start + at, size) for column, (kind, at) in offsets.items()}
-    return {column: (each & 3 if column == _MODE else each).astype(np.float64) for column, each in stored.items()}
-
-
 def _current_ma(name: str, fields: dict[int, Floats]) -> Floats:
-    """Galvanostatic cycling often records only what was set, in mA or in V by its mode, and each step of charge."""
-    mode = fields.get(_MODE)
-    if mode is not None and (mode == _REST).all():
-        return np.zeros(len(mode))
-    if mode is None or not {_TIME, _CONTROL, _CHARGE_STEP} <= fields.keys():
-        raise _refusal(name, "records no current")
-    step_h = np.diff(fields[_TIME], prepend=fields[_TIME][0]) / 3600
-    passed_ma = np.divide(fields[_CHARGE_STEP], step_h, out=np.zeros(len(mode)), where=step_h > 0)
-    return np.select([mode == _CONSTANT_CURRENT, mode == _REST], [fields[_CONTROL], 0.0], passed_ma)
+    """Galvanostatic cycling often records only what was set, and the charge that passed."""
+    time_s = fields[_TIME]
+    mode = fields.get(MODE, np.zeros(len(time_s)))
+    current_ma, known = np.zeros(len(time_s)), mode == _REST
+    for control in [fields[column] for column in _CONTROLS if column in fields][:1]:
+        current_ma = np.where(mode == _CONSTANT_CURRENT, control, 0.0)
+        known |= mode == _CONSTANT_CURRENT
+    if known.all():
+        return current_ma
+    steps_mah = [fields[column] * scale for column, scale in _CHARGE_STEPS_MAH.items() if column in fields]
+    steps_mah += [np.diff(fields[_CHARGE], prepend=fields[_CHARGE][0])] if _CHARGE in fields else []
+    if not steps_mah:
+        raise refusal(name, "records no current")
+    step_h = np.diff(time_s, prepend=time_s[0]) / 3600
+    return np.divide(steps_mah[0], step_h, out=current_ma, where=~known & (step_h > 0))
