@@ -7,7 +7,7 @@ Labels are compared squashed (lower case, no spaces or punctuation), so `Cell 1 
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from edgecell_runtime.arrays import Floats
@@ -51,17 +51,22 @@ def _units(spellings: Mapping[str, float | Unit]) -> dict[str, Unit]:
 _SECONDS = _units(
     {
         "s sec secs second seconds ss ssx ssxx ssxxx ssfff": 1,
-        "ms msec millis millisecond milliseconds": 1e-3,
-        "us usec micros microsecond microseconds": 1e-6,
+        "ms msec msecs millis millisec millisecs millisecond milliseconds": 1e-3,
+        "us usec usecs micros microsecond microseconds": 1e-6,
         "ns nanoseconds": 1e-9,
         "min mins minute minutes": 60,
         "h hr hrs hour hours": 3600,
         "d day days": 86400,
     }
 )
-_VOLTS = _units({"v volt volts": 1, "mv mvolts millivolt millivolts": 1e-3, "uv": 1e-6})
+_VOLTS = _units({"v volt volts": 1, "mv mvolts millivolt millivolts": 1e-3, "uv microvolts": 1e-6})
 _AMPERES = _units(
-    {"a amp amps ampere amperes": 1, "ma mamps milliamp milliamps milliampere": 1e-3, "ua uamps": 1e-6, "ka": 1e3}
+    {
+        "a amp amps ampere amperes": 1,
+        "ma mamps milliamp milliamps milliampere milliamperes": 1e-3,
+        "ua uamps microamp microamps": 1e-6,
+        "ka": 1e3,
+    }
 )
 _CELSIUS = _units(
     {
@@ -110,6 +115,7 @@ ROLES: Mapping[str, Role] = {
             _DATE[0],
             _DATE[2],
             "step(?:time|duration)",
+            "(?:time)?(?:today|ofday|since(?:start|boot|midnight))|(?=(?:m?secs?|ms|micros|m(?:illi|icro)seconds)$)",
         ),
         _SECONDS,
     ),
@@ -122,6 +128,7 @@ ROLES: Mapping[str, Role] = {
             "ewe",
             f"{_WHOLE}{_V}|{_V}{_WHOLE}|pack(?=m?v$)|{_OF}{_WHOLE}{_V}",
             f"{_MEAN}{_V}|{_V}{_MEAN}",
+            f"(?:{_OF}|{_WHOLE})?(?=(?:mv|mvolts|millivolts?)$)",
         ),
         _VOLTS,
     ),
@@ -131,6 +138,7 @@ ROLES: Mapping[str, Role] = {
             f"(?:{_OF}|{_WHOLE})(?:{_I}|(?=m?amps$))|{_I}(?:{_OF}|{_WHOLE})",
             f"{_I}|(?=[mu]?amps$)",
             f"{_MEAN}(?:{_I}|(?=m?amps$))|{_I}{_MEAN}",
+            f"(?:{_OF}|{_WHOLE})(?=(?:{'|'.join(_AMPERES)})$)|(?=(?:ma|milliamps?|amperes?)$)",
         ),
         _AMPERES,
     ),
@@ -175,6 +183,18 @@ _LOST_DEGREE = re.compile(r"[?\x80-\xff\ufffd]{1,2}(?=[cf]$)")  # ° in a code p
 _NOTATION = re.compile(
     r"(?<=..[etpm])(?:[ymd]{6,8})?(?:(?:d*h+(?:min|m+)s+|mmss|minsec)(?:ms|f+|0+|x+)?|hhmm)?(?:utc|local|iso(?:8601)?)?$"
 )
+# Says that a reading is the one to use, and nothing of its quantity or unit.
+_QUALIFIER = re.compile(
+    r"(?i)[(\[]?(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[A-Z])))"
+    r"(?:calibrated|calib|cal|corrected|compensated|filtered|actual|measured)(?-i:(?![a-z]))[)\]]?"
+)
+# Of a label, also in camel case. What follows a digit is no word, since 10mA is a scale and not a unit.
+_WORD = re.compile(
+    r"\d+[^\W_]*|(?i:milli|micro)[ _-]?[A-Za-z][a-z]*|[muµμk][AV](?![a-z])|[A-Z]?[a-zµμ]+|[A-Z]+(?![a-z])"
+)
+_ALSO_WORDS = {"min", "second", "minute", "hour", "day", "ss", "oc", "volt", "volts", "amp"}  # units only at the end
+_DISCHARGE = re.compile(r"(?i)dis[ _-]?ch(?:arg(?:e|ing)|r?g)?|ds?chg|dsg|entlade")
+_CHARGE = re.compile(r"(?i)charg(?:e(?!r)|ing)|chr?g|lade")
 
 
 def squash(label: str) -> str:
@@ -188,6 +208,28 @@ def squash(label: str) -> str:
 @lru_cache(maxsize=4096)
 def meaning(label: str, role: str) -> Meaning | None:
     """How `label` names this quantity, if it does."""
+    if known := _plain_meaning(label, role):
+        return known
+    other = without_qualifier(label) if role in ("voltage", "current", "temperature") else label
+    if role == "time" and (words := _WORD.findall(label)) and _is_unit_word(words[0], role):
+        other = label.replace(words[0], "", 1) + words[0]  # as in `ms_today`
+    known = _plain_meaning(other, role) if other != label and len(squash(other)) > 1 else None
+    return known and replace(known, rank=known.rank + len(ROLES[role].stems) + 1)
+
+
+def without_qualifier(label: str) -> str:
+    return _QUALIFIER.sub("", label)
+
+
+def one_way_current(label: str) -> int:
+    """1 if this names a current that only charges, -1 if one that only discharges, and else 0."""
+    for way, word in ((-1, _DISCHARGE), (1, _CHARGE)):
+        if (rest := word.sub("", label, count=1)) != label:
+            return way if meaning(rest, "current") or squash(rest) == "a" else 0
+    return 0
+
+
+def _plain_meaning(label: str, role: str) -> Meaning | None:
     units = "|".join(ROLES[role].units)
     text = squash(label)
     if role == "time":
@@ -212,6 +254,9 @@ def best_labels(role: str, labels: Sequence[str], *, from_cycler: bool = False) 
     if role == "voltage" and whole and (from_cycler or len(found) - len(whole) == 1):
         found = whole  # the numbered ones are spare inputs
     found = [pair for pair in found if "<" not in pair[1]] or found  # BioLogic's <I> is an average of I
+    if role == "current":  # beside `Battery B`, the letter of `Battery A` is no unit
+        second = {text[:-1] + "a" for text in map(squash, labels) if text.endswith("b")}
+        found = [pair for pair in found if pair[0].rank < len(ROLES[role].stems) - 1 or squash(pair[1]) not in second]
     if role == "time" and {"t", "T"} <= set(labels):
         found = [pair for pair in found if pair[1] != "T"]
     best = min((known.rank for known, _ in found), default=0)
@@ -238,11 +283,20 @@ def _without_notation(text: str) -> str:
 
 
 def unit_in(label: str, role: str) -> str | None:
-    """The unit that ends a label, whatever the rest of it says."""
+    """The unit that ends a label, or else the one that is a word of it, whatever the rest says."""
     if (known := meaning(label, role)) and known.unit:
         return known.unit
     # In `Cell 1 (V)` the letter is both the quantity's name and its unit.
     for separator in re.finditer(r"[/(\[]" if known else r"[\s_/(\[,]", label):
-        if (unit := squash(label[separator.end() :])) in ROLES[role].units:
+        unit = squash(label[separator.end() :])
+        if unit in ROLES[role].units and not re.search(r"(?i)(?<![a-z])of$", label[: separator.start()]):
             return unit
-    return None
+    if known or role not in (*REQUIRED, "temperature"):
+        return None
+    words = [squash(word) for word in _WORD.findall(label) if _is_unit_word(word, role)]
+    return words[0] if len({ROLES[role].units[word] for word in words}) == 1 else None
+
+
+def _is_unit_word(word: str, role: str) -> bool:
+    """A single letter is too often something else, as in `K type` or `d_axis`."""
+    return len(word) > 1 and squash(word) in ROLES[role].units.keys() - _ALSO_WORDS

@@ -113,3 +113,12 @@ def test_a_table_gives_the_columns_asked_for(saved):
         read_table(path, ["site"], allow_blank=True)
     with pytest.raises(InputError, match="no column 'flow'; choose from 'Site'"):
         read_table(path, ["soc", "flow"])
+
+
+@pytest.mark.parametrize("title", ["", "Logger 3\n", "@Unit:7; Firmware:2.2\n\n", "unit=1;fw=2;hw=3;sn=4;baud=5\n"])
+def test_rows_with_no_header_are_read_by_their_columns_numbers(saved, title):
+    path = saved(title + "$1;0;3,7;0\n$1;1;3,6;-1\n$1;2;3,7;0\n")
+    with pytest.raises(InputError, match=rf"line {title.count(chr(10)) + 1}: there is no header.*--column time=1"):
+        read_log(path)
+    log = read_log(path, columns={"time": "2", "voltage": "3", "current": "4"})
+    assert (log.voltage_v.tolist(), log.current_a.tolist()) == ([3.7, 3.6, 3.7], [0, -1, 0])

@@ -73,3 +73,12 @@ def test_the_long_columns_themselves_can_still_be_read(saved):
 def test_rows_that_are_not_one_quantity_are_refused(saved, text, cause):
     with pytest.raises(InputError, match=cause):
         read_log(saved(text))
+
+
+@pytest.mark.parametrize("columns", [{}, {"voltage": "V battery_voltage", "current": "mA battery_current"}])
+def test_a_measurement_that_is_a_unit_gives_the_sensors_unit(saved, columns):
+    sensors = [("V", "battery_voltage", 52.5), ("mA", "battery_current", -250), ("state", "relay", 1)]
+    rows = [f"2025-06-10T05:0{at}:00Z,{x},value,{unit},{name}\n" for unit, name, x in sensors for at in range(3)]
+    path = saved("_time,_value,_field,_measurement,entity_id\n" + "".join(rows))
+    log = read_log(path, columns=columns, current_sign="charge")
+    assert (log.voltage_v.tolist(), log.current_a.tolist()) == ([52.5] * 3, [-0.25] * 3)

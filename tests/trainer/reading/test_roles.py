@@ -123,3 +123,65 @@ def test_a_column_is_chosen_by_its_number(saved):
 def test_a_letter_in_brackets_is_the_unit_though_it_could_be_the_name(saved, good):
     voltage_v = good.pop("Voltage (V)")
     assert read_log(saved(good | {"Cell 1 (V)": voltage_v, "Cell 2 [V]": voltage_v})).cells == 2
+
+
+@pytest.mark.parametrize(
+    ("labels", "per_unit"),
+    [
+        (("timestamp", "batteryVoltage", "batteryMilliAmps"), (1, 1, 1000)),
+        (("milliseconds", "Voltage (Calibrated)", "Bat_A"), (1000, 1, 1)),
+        (("ms_since_boot", "packMilliVolts", "filteredCurrent_mA"), (1000, 1000, 1000)),
+        (("seconds_of_day", "bat_mV", "bat_mA"), (1, 1000, 1000)),
+        (("ms", "mV", "mA"), (1000, 1000, 1000)),
+    ],
+)
+def test_a_loggers_own_labels_give_their_quantity_and_unit(saved, good, labels, per_unit):
+    columns = {label: values * scale for label, values, scale in zip(labels, good.values(), per_unit, strict=True)}
+    log = read_log(saved({"Voltage (Raw)": [630] * 47} | columns))
+    np.testing.assert_allclose([log.time_s, log.voltage_v, log.current_a], list(good.values()))
+
+
+@pytest.mark.parametrize(
+    ("role", "label", "per_unit"),
+    [
+        ("time", "ms_tick", 1000),
+        ("time", "tickMillisLocal", 1000),
+        ("time", "d_clock", 1),
+        ("voltage", "mV_shunt_side", 1000),
+        ("current", "load mA avg", 1000),
+        ("current", "loadMicroAmps", 1e6),
+    ],
+)
+def test_a_named_column_has_its_unit_anywhere_in_the_label(saved, good, role, label, per_unit):
+    expected = list(good.values())
+    good[label] = good.pop(next(each for each in good if each.lower().startswith(role))) * per_unit
+    log = read_log(saved(good), columns={role: label})
+    np.testing.assert_allclose([log.time_s, log.voltage_v, log.current_a], expected)
+
+
+def test_the_letter_of_one_of_two_batteries_is_not_amperes(saved):
+    with pytest.raises(InputError, match="no current column"):
+        read_log(saved("time_s,voltage_v,Battery A,Battery B\n0,24,12,12\n1,24,12,12\n"))
+
+
+def test_only_a_vescs_input_voltage_is_the_batterys(saved):
+    text = "ms_today;input_voltage;current_motor;current_in;erpm;\n40000000;48;0;0;0;\n40000050;47;9;5;900;\n"
+    log = read_log(saved(text), current_sign="discharge")
+    np.testing.assert_allclose([log.time_s, log.voltage_v, log.current_a], [[40000, 40000.05], [48, 47], [0, -5]])
+    with pytest.raises(InputError, match="no voltage column"):
+        read_log(saved(text.replace("erpm", "fan")))
+
+
+DIGATRON = "Step,Status,Prog Time,Voltage,Current,LogTemp001,\n,,,[V],[A],{},\n1,PAU,0:00:01,3.7,0,24.5,\n"
+
+
+@pytest.mark.parametrize("channel", ["[T1]", "[C1]", "Temp 02", "[LogTemp001]"])
+def test_a_channels_name_in_the_row_of_units_is_no_unit(saved, channel):
+    log = read_log(saved(DIGATRON.format(channel)))
+    assert (log.format, log.temperature_c.tolist()) == ("Digatron text", [24.5])
+
+
+@pytest.mark.parametrize("unit", ["[x10]", "[K1]", "[0.1C]"])
+def test_what_may_be_a_unit_is_not_taken_for_a_channels_name(saved, unit):
+    with pytest.raises(InputError, match="not a known unit of temperature"):
+        read_log(saved(DIGATRON.format(unit)))

@@ -111,3 +111,26 @@ def test_layers_are_limited(packed):
 def test_a_format_that_is_not_read_is_named(packed, start, named):
     with pytest.raises(InputError, match=rf"^log\.bin: .*{named}"):
         read_log(packed(start + bytes(600)))
+
+
+@pytest.mark.parametrize(
+    ("filling", "cause"),
+    [(b"\0", "zero bytes"), (b"\1\2", "neither text nor"), (b"a", "a line is longer"), (b"0,1\n", "no header")],
+)
+def test_a_start_that_is_no_log_is_refused_before_the_limit_is_reached(packed, monkeypatch, filling, cause):
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 6 << 20)
+    content = gzip.compress(filling * ((8 << 20) // len(filling)), 1)
+    with pytest.raises(InputError, match=rf"^log\.bin, file 'a\.csv\.gz'.*{cause}"):
+        read_log(packed(zipped({"a.csv.gz": content})))
+
+
+@pytest.mark.parametrize("pack", [lambda log: gzip.compress(log, 1), lambda log: gzip.compress(zip_of_one(log), 1)])
+def test_a_log_longer_than_the_start_is_read_whole(packed, pack):
+    rows = b"".join(b"%d,3.7,0,%s\n" % (at, b"x" * 3000) for at in range(2000))
+    assert read_log(packed(pack(b"time_s,voltage_v,current_a,remark\n" + rows))).time_s[-1] == 1999
+
+
+def test_a_gzip_file_that_states_too_large_a_size_is_not_unpacked(packed):
+    content = gzip.compress(LOG * 70000, 0)[:-4] + (3 << 30).to_bytes(4, "little")
+    with pytest.raises(InputError, match=r"^log\.bin: it unpacks to more than the limit of 2 GiB"):
+        read_log(packed(content))

@@ -34,6 +34,8 @@ def parse_clean(
     separator = header.separator
     if separator in (SPACES, mark) or header.depth or '"' in block or "#" in block or "\ufeff" in block:
         return None
+    if header.cell_units.keys() & numbers:
+        return None
     width = block.count(separator, 0, block.index("\n")) + 1
     if block.startswith("\n") or width < header.least_fields or width <= max([*numbers, *texts]):
         return None

@@ -3,15 +3,18 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from itertools import chain
+from itertools import chain, zip_longest
 from pathlib import Path
 
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.numerals import is_cut, is_numeric
 from edgecell_runtime.formats.text import text_blocks
+from edgecell_trainer.reading.cell_units import SAMPLE_ROWS, cell_unit
 from edgecell_trainer.reading.header import Header, find_header, split_line
 from edgecell_trainer.reading.limits import MAX_LINE_BYTES, check_line
+from edgecell_trainer.reading.quoted_rows import are_quoted, unquoted
 from edgecell_trainer.reading.rows import RowParser
 from edgecell_trainer.reading.table import HeaderTest, Sheet, Table
 
@@ -20,11 +23,15 @@ _START = 1 << 17  # characters that show what kind of values a column holds
 _PADDING = "\0\x1a"  # what a power cut or a DOS editor leaves at the end of a file
 _BINARY = re.compile("[\0-\x08\x0e-\x1f]")
 _TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
+_UNIT_AFTER_NUMBER = re.compile(r"\d[^\S\n\t]?(?![eET][-+]?\d)[^\d\s.,;:|/\"+-]")
 _TAIL_LINES = 50  # show how the last number should have been written
 
 
 def delimited_sheet(path: Path, wanted: HeaderTest, *, with_start: bool = False) -> Sheet:
-    head = next(text_blocks(path, _BLOCK), "").rstrip(_PADDING)
+    head = next(text_blocks(path, _BLOCK), "")
+    if len(head) == _BLOCK and not head.strip(_PADDING):
+        raise InputError(f"{path.name}: it starts with a megabyte of zero bytes, as no log does; copy it again")
+    head = head.rstrip(_PADDING)
     if not head.strip():
         raise InputError(f"{path.name}: the file is empty; copy or export it again")
     if len(_BINARY.findall(head[:1024])) > 0.05 * len(head[:1024]):
@@ -33,12 +40,33 @@ def delimited_sheet(path: Path, wanted: HeaderTest, *, with_start: bool = False)
         check_line(len(head) + 1, path.name)
         raise InputError(f"{path.name}, line 1: the file ends inside its header; copy or export it again")
     lines = head.split("\n")
-    header = find_header(lines, wanted, path.name)
-    units = dict(zip(header.labels, header.units, strict=False))
+    if quoted := are_quoted(lines):
+        head = unquoted(head)
+        lines = head.split("\n")
+    header = _with_cell_units(replace(find_header(lines, wanted, path.name), quoted=quoted), lines)
+    in_cells = {header.labels[at]: unit.name for at, unit in header.cell_units.items()}
+    units = dict(zip(header.labels, header.units, strict=False)) | in_cells
     load = partial(_load, path, header)
     start = head[: head.find("\n", sum(map(len, lines[: header.lines])) + header.lines + _START) + 1]
     load_start = partial(_load_start, path, header, start) if start and with_start else None
-    return Sheet(header.labels, load, units=units, load_with_texts=load, format="text", load_start=load_start)
+    return Sheet(
+        header.labels,
+        load,
+        units=units,
+        load_with_texts=load,
+        format="text",
+        load_start=load_start,
+        units_in_cells=frozenset(in_cells),
+    )
+
+
+def _with_cell_units(header: Header, lines: Sequence[str]) -> Header:
+    first = lines[header.lines : header.lines + SAMPLE_ROWS]
+    if not _UNIT_AFTER_NUMBER.search("\n".join(first)):
+        return header
+    columns = zip_longest(*(split_line(line, header.separator) for line in first), fillvalue="")
+    found = (cell_unit(label, cells) for label, cells in zip(header.labels, columns, strict=False))
+    return replace(header, cell_units={at: unit for at, unit in enumerate(found) if unit})
 
 
 def _load_start(path: Path, header: Header, start: str, labels: Sequence[str], texts: Sequence[str]) -> Table:
@@ -52,8 +80,10 @@ def _load_start(path: Path, header: Header, start: str, labels: Sequence[str], t
 def _load(path: Path, header: Header, labels: Sequence[str], texts: Sequence[str] = ()) -> Table:
     parser = RowParser(header, labels, path.name, texts, size=path.stat().st_size)
     dropped: list[str] = []
-    parser.feed(_without_false_end(_whole_lines(path, header), header, dropped))
-    return parser.table([f"dropped line {parser.next_line}, the last, which is {why}" for why in dropped])
+    blocks = _whole_lines(path, header)
+    parser.feed(_without_false_end(map(unquoted, blocks) if header.quoted else blocks, header, dropped))
+    notes = ["each row is wrapped in quotes, which were taken off"] * header.quoted
+    return parser.table(notes + [f"dropped line {parser.next_line}, the last, which is {why}" for why in dropped])
 
 
 def _whole_lines(path: Path, header: Header) -> Iterator[str]:
@@ -94,6 +124,10 @@ def _is_total(line: str, header: Header) -> bool:
 
 def _is_cut_line(last: str, above: str, header: Header, *, ended: bool) -> bool:
     fields = split_line(last, header.separator)
+    if header.quoted and not ended and last.count('"') % 2:
+        return True
+    if not ended and (unit := header.cell_units.get(len(fields) - 1)):
+        return len(fields) <= max(header.cell_units) or all(unit.value(fields[-1], mark) is None for mark in ".,")
     if not any(fields) or any(fields[: header.depth]) or (ended and not any(map(is_numeric, fields))):
         return False
     rows = [split_line(line, header.separator) for line in above.rsplit("\n", _TAIL_LINES)[-_TAIL_LINES:]]

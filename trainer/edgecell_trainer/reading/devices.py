@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from edgecell_runtime.formats.labels import meaning
+from edgecell_runtime.formats.labels import meaning, one_way_current
 from edgecell_trainer.reading.table import HeaderTest
 
 # What measures a battery, best first. A charger or an inverter sees only its own share of the current.
@@ -36,6 +36,7 @@ def without_device(labels: Sequence[str], wanted: HeaderTest) -> tuple[list[str]
     starts: dict[str, str] = {}  # by a current's label, the shortest start that leaves it beside a voltage
     for start in sorted(rests, key=len):
         currents = [rest for rest in rests[start] if meaning(rest, "current")]
+        currents = currents or [rest for rest in rests[start] if one_way_current(rest) < 0]
         if currents and any(meaning(rest, "voltage") for rest in rests[start]):
             starts.setdefault(start + currents[0], start)
     alone = len(starts) == 1 and not _NOT_BATTERY.search(next(iter(starts)))

@@ -1,14 +1,16 @@
 """Find the header of a delimited file, and with it the separator."""
 
 import csv
+import dataclasses
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.labels import POWER_UNITS, ROLES, squash
 from edgecell_runtime.formats.numerals import is_numeric, parse_number
+from edgecell_trainer.reading.cell_units import CellUnit, has_unit
 from edgecell_trainer.reading.devices import asks_for
 from edgecell_trainer.reading.header_rows import stacked, unwrapped
 from edgecell_trainer.reading.limits import check_columns
@@ -32,6 +34,8 @@ class Header:
     lines: int  # lines up to and including the header
     least_fields: int  # a row may leave out a trailing remark, but no number
     depth: int = 0  # blank fields that start a row; Neware fills them in the lines for a cycle or a step
+    quoted: bool = False  # each row is wrapped in quotes
+    cell_units: Mapping[int, CellUnit] = dataclasses.field(default_factory=dict)  # by column, if its cells carry units
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -50,9 +54,43 @@ def find_header(lines: Sequence[str], wanted: HeaderTest, name: str) -> Header:
     lines = unwrapped(lines[: _MOST_TITLE_LINES + 50])
     scored = list(_candidates(lines, wanted, name))
     if not scored:
-        raise InputError(f"{name}, line 1: there is no header; add a first line that names the columns")
-    (*_, place), header = max(scored, key=lambda pair: pair[0])
+        return _by_number(_bare_rows(lines), wanted, name)
+    (*_, fits, _, _, place), header = max(scored, key=lambda pair: pair[0])
+    if not fits and (rows := _rows_under_title(header, lines, wanted)):
+        return _by_number(rows, wanted, name)
     return header if header.depth or header.separator == SPACES else _with_more_rows(header, lines, -place, wanted)
+
+
+def _bare_rows(lines: Sequence[str]) -> Header | None:
+    """The first rows of values that are alike in their fields, with their columns' numbers as labels."""
+    filled = [(at, line) for at, line in enumerate(lines) if line.strip(" \t,;")]
+    for place, (at, line) in enumerate(filled):
+        for separator in (";", "\t", "|", ",", SPACES):  # a comma may mark decimals beside the others
+            first = split_line(line, separator)
+            width, rows = len(first), (split_line(each, separator) for _, each in filled[place : place + 3])
+            if width > 1 and all(len(row) == width and 2 * sum(map(_is_reading, row)) > width for row in rows):
+                labels = tuple(f"column {number + 1}" for number in range(len(_trimmed(first))))
+                return Header(labels, (), separator, at, _least(first))
+    return None
+
+
+def _rows_under_title(header: Header, lines: Sequence[str], wanted: HeaderTest) -> Header | None:
+    """The rows, if what seemed their header names hardly a column, and cannot be theirs by its fields."""
+    named = wanted(header.labels) - wanted([""] * len(header.labels))
+    rows = _bare_rows(lines) if named < 2 else None
+    if rows is None or (named and len(rows.labels) < 3):
+        return None
+    states_facts = any(re.search("[:=]", label) for label in header.labels)
+    return rows if len(header.labels) < len(rows.labels) or (states_facts and not named) else None
+
+
+def _by_number(rows: Header | None, wanted: HeaderTest, name: str) -> Header:
+    if rows and wanted(rows.labels):
+        return rows
+    raise InputError(
+        f"{name}, line {rows.lines + 1 if rows else 1}: there is no header; add a line above it that names the columns"
+        + ", or give their numbers, as in --column time=1" * bool(rows)
+    )
 
 
 def _candidates(lines: Sequence[str], wanted: HeaderTest, name: str) -> Iterator[tuple[tuple[int, ...], Header]]:
@@ -71,7 +109,7 @@ def _candidates(lines: Sequence[str], wanted: HeaderTest, name: str) -> Iterator
             check_columns(len(labels), f"{name}, line {index + 1}")
             if labels and 2 * sum(map(is_numeric, labels)) < len(labels):
                 header, row = _with_rows_below(labels, separator, lines, index)
-                fits = any(map(_is_value, row)) and len(row) == len(labels)
+                fits = any(map(_is_reading, row)) and len(row) == len(labels)
                 pairs = list(zip(labels, row or split_line(lines[index - 1], header.separator), strict=False))
                 if any(_WHEN.fullmatch(label) and _WHEN.fullmatch(field) for label, field in pairs):
                     continue  # a row of data, however many words it has
@@ -87,6 +125,10 @@ def _is_value(field: str) -> bool:
     return is_numeric(field) or bool(_WHEN.fullmatch(field))
 
 
+def _is_reading(field: str) -> bool:
+    return _is_value(field) or has_unit(field)
+
+
 def _with_more_rows(header: Header, lines: Sequence[str], index: int, wanted: HeaderTest) -> Header:
     """The header at this line, with the rows of words that adjoin it."""
     labels = split_line(lines[index].lstrip("#"), header.separator)
@@ -96,6 +138,8 @@ def _with_more_rows(header: Header, lines: Sequence[str], index: int, wanted: He
             row = split_line(lines[at], header.separator)
             alike = len(row) == len(labels) and row != labels and not lines[at].startswith("#")
             if not alike or any(map(_is_value, row)) or all(parse_number(cell, ".") is not None for cell in row):
+                return
+            if 2 * sum(map(has_unit, row)) > len(row):
                 return
             yield at, row
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.text import text_blocks
+from edgecell_trainer.reading.cell_units import SAMPLE_ROWS, cell_unit
 from edgecell_trainer.reading.devices import without_device
 from edgecell_trainer.reading.limits import MAX_LINE_BYTES, check_columns, check_line
 from edgecell_trainer.reading.stored import LONGEST_TEXT, Cells, Stored, number_text, stored_sheet
@@ -71,7 +72,8 @@ def json_sheet(path: Path, wanted: HeaderTest) -> Sheet:
     def cells(label: str, rows: int | None) -> Cells:
         return by_label[label].cells(len(lines))[:rows]
 
-    return stored_sheet(Stored(path.name, cells, np.asarray(lines), (*notes, *renamed)), labels, "JSON")
+    units = {label: unit for label, each in by_label.items() if (unit := cell_unit(label, each.texts[:SAMPLE_ROWS]))}
+    return stored_sheet(Stored(path.name, cells, np.asarray(lines), (*notes, *renamed), units), labels, "JSON")
 
 
 def _flat(record: dict[str, object]) -> Iterator[tuple[str, object]]:

@@ -9,12 +9,13 @@ import numpy as np
 
 from edgecell_runtime.arrays import Bools, Floats, Ints
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.formats.labels import meaning, squash
+from edgecell_runtime.formats.labels import POWER_UNITS, ROLES, meaning, squash
 from edgecell_runtime.formats.numerals import is_numeric, parse_number
 from edgecell_runtime.formats.timestamps import Texts, is_duration, parse_durations, parse_timestamps
+from edgecell_trainer.reading.cell_units import SAMPLE_ROWS, CellUnit, cell_unit
 from edgecell_trainer.reading.devices import asks_for, without_device
 from edgecell_trainer.reading.limits import check_columns, check_unpacked
-from edgecell_trainer.reading.stored import LONGEST_TEXT, START_ROWS
+from edgecell_trainer.reading.stored import LONGEST_TEXT, START_ROWS, numbers_of
 from edgecell_trainer.reading.table import HeaderTest, Sheet, Table, distinct, listing
 
 # Patterns of a whole squashed label. The parts of a name come in this order: the device, then its quantity.
@@ -27,6 +28,7 @@ _STAMPS = "last(?:changed|updated|reported)(?:ts)?|ts|start(?:ts)?|(?:created|re
 _UNIT = "units?|unitofmeasure(?:ment)?|uom|einheit"
 _OF_THE_QUERY = "result|table|start|stop|id|index|"  # columns that say nothing of a row's source
 _MOST_COLUMNS = 24
+_ELECTRICAL_UNITS = {*ROLES["voltage"].units, *ROLES["current"].units, *POWER_UNITS}
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class _Rows:
     moment: Ints  # of each row, as a row of the sheet
     first: Ints  # of each moment, a row of the file
     notes: tuple[str, ...]
+    cell_units: dict[str, CellUnit]  # by label
 
 
 def _matching(pattern: str, labels: Sequence[str]) -> list[str]:
@@ -106,9 +109,15 @@ def widened(sheet: Sheet, wanted: HeaderTest) -> Sheet:
     if days and ":" not in table.texts[days[0]][0] and is_duration(str(table.texts[layout.time][0])):
         stamps = np.char.add(np.char.add(table.texts[days[0]], " "), table.texts[layout.time])
         table = replace(table, texts={**table.texts, layout.time: stamps})
-    found, quantity = np.unique(row_names(table, [*tags, *layout.names]), return_inverse=True)
+    parts = [*tags, *layout.names]
+    found, firsts, quantity = np.unique(row_names(table, parts), return_index=True, return_inverse=True)
     check_columns(len(found), table.name)
     names = [str(name) for name in found]
+    written_units = table.texts[unit] if unit else None
+    if not unit and (named := _named_by_unit(table.select(firsts), parts)):
+        plain, own_units = named
+        names = [name if asks_for(wanted, name) else other for name, other in zip(names, plain, strict=True)]
+        written_units = own_units[quantity]
     short, notes = without_device([name.replace("/", " ") for name in names], wanted)  # a slash would mark a unit
     time = layout.time if meaning(layout.time, "time") or asks_for(wanted, layout.time) else "timestamp"
     labels = distinct([time, *short])
@@ -116,12 +125,36 @@ def widened(sheet: Sheet, wanted: HeaderTest) -> Sheet:
         return sheet
     _, first, moment = np.unique(_instants(table, layout.time), return_index=True, return_inverse=True)
     notes = (f"each quantity has its own rows, named in {listing(layout.names)}; they were put in time order", *notes)
-    rows = _Rows(table, layout, time, dict(zip(labels[1:], names, strict=True)), quantity, moment, first, notes)
-    units = {time: sheet.units.get(layout.time, "")} | (_units(rows, table.texts[unit]) if unit else {})
+    formatted = layout.value in {*table.faults, *sheet.units_in_cells}
+    in_cells = _cell_units(table.texts[layout.value], labels[1:], quantity) if formatted else {}
+    by_label = dict(zip(labels[1:], names, strict=True))
+    rows = _Rows(table, layout, time, by_label, quantity, moment, first, notes, in_cells)
+    units = {time: sheet.units.get(layout.time, "")} | ({} if written_units is None else _units(rows, written_units))
+    units |= {label: each.name for label, each in in_cells.items()}
     load, start = partial(_load, rows, units, None), partial(_load, rows, units, START_ROWS)
     kind = f"{sheet.format} in long form"
     stated = {label: unit for label, unit in units.items() if "|" not in unit}
-    return Sheet(labels, load, sheet.run, units=stated, load_with_texts=load, format=kind, load_start=start)
+    wide = Sheet(labels, load, sheet.run, units=stated, load_with_texts=load, format=kind, load_start=start)
+    return replace(wide, units_in_cells=frozenset(in_cells))
+
+
+def _named_by_unit(firsts: Table, parts: Sequence[str]) -> tuple[list[str], Texts] | None:
+    """Home Assistant files each sensor in InfluxDB under its unit. From a row of each, their names and those units."""
+    for part in _matching("measurement|name", parts):
+        units, others = firsts.texts[part], [other for other in parts if other != part]
+        if not others or _ELECTRICAL_UNITS.isdisjoint(map(squash, units.tolist())):
+            continue
+        names = [name.removesuffix(" value") for name in row_names(firsts, others).tolist()]
+        if len(set(names)) == len(names):  # a sensor without a unit is filed under "state", or under its own id
+            return names, np.array(["" if re.fullmatch(r"state|\w+\.\w+", each) else each for each in units.tolist()])
+    return None
+
+
+def _cell_units(values: Texts, labels: Sequence[str], quantity: Ints) -> dict[str, CellUnit]:
+    order = np.argsort(quantity, kind="stable")
+    own = np.split(order, np.flatnonzero(np.diff(quantity[order])) + 1)
+    found = (cell_unit(label, values[rows[:SAMPLE_ROWS]].tolist()) for label, rows in zip(labels, own, strict=True))
+    return {label: unit for label, unit in zip(labels, found, strict=True) if unit}
 
 
 def _units(rows: _Rows, written: Texts) -> dict[str, str]:
@@ -170,7 +203,7 @@ def _load(
             written[label][rows.moment[own]] = table.texts[layout.value][own]
         if label in labels:
             _refuse_mixed(rows, label, own, units.get(label, ""))
-            values, fault = readings(table, layout.value, own)
+            values, fault = _values(rows, label, own)
             if fault:
                 faults[label] = fault[layout.value]
             known = ~np.isnan(values)
@@ -190,6 +223,18 @@ def _load(
         faults=faults,
         texts={label: written[label][kept] for label in texts},
     )
+
+
+def _values(rows: _Rows, label: str, own: Bools) -> tuple[Floats, dict[str, str]]:
+    """As `readings`, for a quantity whose cells may carry units."""
+    table, column = rows.table, rows.layout.value
+    if label not in rows.cell_units:
+        return readings(table, column, own)
+    values, wrong = numbers_of(table.texts[column][own], rows.cell_units[label])
+    if wrong is None:
+        return values, {}
+    row = int(np.flatnonzero(own)[wrong])
+    return values, {column: f"{table.place(row)}: {label!r} is {str(table.texts[column][row])[:40]!r}, not a number"}
 
 
 def _refuse_mixed(rows: _Rows, label: str, own: Bools, unit: str) -> None:

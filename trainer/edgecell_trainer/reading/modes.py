@@ -24,6 +24,8 @@ _WORDS = {
 def signed_by_mode(sheet: Sheet, table: Table, label: str, options: ReadOptions) -> tuple[Floats, str] | None:
     """The current with positive charging, and a note; None if it has a sign of its own, or no mode tells."""
     current = table.numbers(label, allow_blank=True)
+    if label in sheet.signed:
+        return current, sheet.signed[label]
     floor = _NOISE * np.fmax.reduce(current)
     if sheet.load_with_texts is None or not floor > 0 or np.fmin.reduce(current) < -floor:
         return None

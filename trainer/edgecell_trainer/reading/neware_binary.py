@@ -4,7 +4,6 @@ import logging
 import re
 import shutil
 import struct
-import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +15,7 @@ import numpy as np
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.errors import InputError
 from edgecell_trainer.reading.archives import ZIP_MAGIC, archive_members
+from edgecell_trainer.reading.scratch import scratch_folder
 from edgecell_trainer.reading.table import Sheet, Table
 
 # From fastnda's names to labels that say the same. Its other columns keep their names.
@@ -114,8 +114,8 @@ def _named(path: Path, suffix: str) -> Iterator[Path]:
     if path.suffix.lower() == suffix:
         yield path
         return
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        yield Path(shutil.copyfile(path, Path(folder, f"log{suffix}")))
+    with scratch_folder() as folder:
+        yield Path(shutil.copyfile(path, folder / f"log{suffix}"))
 
 
 @contextmanager

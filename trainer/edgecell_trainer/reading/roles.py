@@ -14,9 +14,12 @@ from edgecell_runtime.formats.labels import (
     squash,
     text_rank,
     unit_in,
+    without_qualifier,
 )
 from edgecell_trainer.reading.options import ReadOptions
 from edgecell_trainer.reading.table import Sheet, listing
+
+_CHANNEL = re.compile(r"[(\[]?([a-wyz]{1,8})[ _]?\d{1,3}[)\]]?", re.IGNORECASE)  # not x10, which is a scale
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,7 @@ def assign_roles(
         if role in REQUIRED and not chosen[role]:
             raise InputError(f"{name}: no {role} column among {listing(labels)}; name it with --column {role}=NAME")
     return {
-        role: tuple(_column(label, sheet.units.get(label, ""), role, options, name) for label in found)
+        role: tuple(_column(label, sheet, role, options, name) for label in found)
         for role, found in chosen.items()
         if found and role in ROLES
     }
@@ -107,6 +110,8 @@ def _with_numbers(some: Sequence[str], labels: Sequence[str]) -> str:
 def _recognise(role: str, labels: Sequence[str], taken: set[str], name: str, from_cycler: bool) -> list[str]:
     cells = sorted(best_labels(role, [label for label in labels if label not in taken], from_cycler=from_cycler))
     found = [label for _, label in cells]
+    if role == "voltage" and not found and "erpm" in map(squash, labels):  # a VESC's input is its battery
+        return [label for label in labels if squash(label) in ("inputvoltage", "vin")][:1]
     if len(dict(cells)) == len(cells) or (role == "temperature" and len({*map(squash, found)}) == len(found)):
         return found
     if role in (*REQUIRED, "temperature"):
@@ -117,11 +122,25 @@ def _recognise(role: str, labels: Sequence[str], taken: set[str], name: str, fro
     return []
 
 
-def _column(label: str, unit_below: str, role: str, options: ReadOptions, name: str) -> Column:
+def _names_channel(below: str, label: str, role: str) -> bool:
+    """Whether a row of units has the channel's name here, as Digatron's has `[T1]` under `LogTemp001`."""
+    units, found = ROLES[role].units, _CHANNEL.fullmatch(below)
+    usual = next(iter(units.values()))
+    return squash(below) == squash(label) or bool(found and units.get(found[1].lower(), usual) == usual)
+
+
+def _column(label: str, sheet: Sheet, role: str, options: ReadOptions, name: str) -> Column:
+    unit_below = sheet.units.get(label, "")
+    if label in sheet.units_in_cells:
+        if squash(unit_below) in ROLES[role].units:
+            return Column(label, squash(unit_below))
+        if role in (*REQUIRED, "temperature"):
+            raise InputError(f"{name}: the values of {label!r} are in {unit_below}, no unit of {role}; see --column")
     unit = squash(options.units[role]) if role in options.units else unit_in(label, role)
     if not unit and squash(unit_below) in ROLES[role].units:
         unit = squash(unit_below)
-    marked = squash(unit_below) or re.search(r"[/(\[](?![?\ufffd]+[)\]])", label)
+    marked = squash(unit_below) and not _names_channel(unit_below, label, role)
+    marked = marked or bool(re.search(r"[/(\[](?![?\ufffd]+[)\]])", without_qualifier(label)))
     if not unit and marked and role in ("voltage", "current", "temperature"):  # a time may yet be settled by dates
         raise InputError(
             f"{name}: the unit of {f'{label} {unit_below}'.strip()!r} is not a known unit of {role}; "

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from edgecell_runtime.arrays import Floats, Ints
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.numerals import decimal_mark, is_numeric, parse_number
+from edgecell_trainer.reading.cell_units import has_unit, split_unit
 from edgecell_trainer.reading.clean_rows import Parsed, dates_ms, has_arrow, parse_clean
 from edgecell_trainer.reading.header import SPACES, Header, split_line
 from edgecell_trainer.reading.stored import LONGEST_TEXT
@@ -103,6 +104,9 @@ class RowParser:
                 f"{self._name}, line {self._header.lines}: no whole row of numbers follows the header; "
                 "the file may be cut short, so copy or export it again"
             )
+        units = self._header.cell_units
+        if shown := [f"{label!r} in {units[at].name}" for label, at in self._index.items() if at in units]:
+            notes.append(f"the cells carry their units; read {', '.join(shown)}")
         if self._skipped:
             notes.append(f"skipped {self._skipped} comment, title or repeated header line(s)")
         if self._summaries:
@@ -163,19 +167,21 @@ class RowParser:
         rows = (split_line(line, self._header.separator) for line in lines[:: 1 + len(lines) // _SAMPLE_LINES])
         if every_column:  # but not a date such as 31.01.2024
             return [field for row in rows for field in row if field.count(".") < 2]
-        return [row[index] for row in rows for index in self._index.values() if index < len(row)]
+        fields = [row[index] for row in rows for index in self._index.values() if index < len(row)]
+        return [split_unit(field)[0] for field in fields] if self._header.cell_units else fields
 
     def _parse_any(self, lines: list[str], mark: str) -> tuple[Parsed, Ints]:
         values: list[float] = []
         numbers: list[int] = []
         dates: list[str] = []
         texts: list[list[str]] = [[] for _ in self._texts]
+        parsers = {index: unit.value for index, unit in self._header.cell_units.items()}
         for line, fields in self._data_rows(lines):
             for label, index in self._index.items():
                 field = fields[index] if index < len(fields) else ""
                 if index in self._dates:
                     dates.append(field)
-                value = 0.0 if index in self._dates else parse_number(field, mark)
+                value = 0.0 if index in self._dates else parsers.get(index, parse_number)(field, mark)
                 if value is None and label not in self._faults:
                     self._faults[label] = f"line {line}: {label!r} is {field[:40]!r}, not a number"
                 values.append(math.nan if value is None else value)
@@ -221,6 +227,8 @@ class RowParser:
     def _is_prose(self, fields: list[str]) -> bool:
         """Text with no number. A date beside a blank reading is still a row."""
         if any(map(is_numeric, fields)) or all(parse_number(field, ".") is not None for field in fields):
+            return False
+        if self._header.cell_units and any(map(has_unit, fields)):
             return False
         return not any(
             _DATED.match(fields[index]) for index in (*self._text_index.values(), *self._dates) if index < len(fields)

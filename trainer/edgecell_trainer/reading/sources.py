@@ -15,6 +15,7 @@ from edgecell_runtime.formats.text import check_file, text_blocks
 from edgecell_trainer.reading.biologic_binary import MPR_MAGIC, biologic_sheet
 from edgecell_trainer.reading.delimited import delimited_sheet
 from edgecell_trainer.reading.gamry import gamry_sheets, is_gamry
+from edgecell_trainer.reading.icharger import icharger_sheets, is_icharger
 from edgecell_trainer.reading.json_records import is_json, json_sheet
 from edgecell_trainer.reading.limits import MAX_FILE_BYTES
 from edgecell_trainer.reading.long_form import widened
@@ -23,6 +24,7 @@ from edgecell_trainer.reading.neware_binary import neware_kind, neware_sheet
 from edgecell_trainer.reading.parquet import is_parquet, parquet_sheet
 from edgecell_trainer.reading.roles import count_labels, find_label
 from edgecell_trainer.reading.table import HeaderTest, Sheet, Table
+from edgecell_trainer.reading.two_currents import with_net_current
 from edgecell_trainer.reading.unpacking import is_packed, unpacked_sheets
 from edgecell_trainer.reading.unread import refuse_unread
 from edgecell_trainer.reading.workbooks import workbook_sheets
@@ -35,15 +37,20 @@ _HEAD_CHARACTERS = 1 << 15
 def open_sheets(path: PathLike, wanted: HeaderTest, *, widen: bool = True) -> tuple[list[Sheet], Future[str]]:
     """The file's tables, at least one, and its SHA-256, which a thread works out while they are parsed.
 
-    With `widen`, a table that has each quantity on its own rows gets a column for each.
+    With `widen`, a table that has each quantity on its own rows gets a column for each, and one with a
+    current for each direction gets their difference.
     """
     path = Path(path)
     check_file(path, MAX_FILE_BYTES)
 
     def plain_sheets(plain: Path) -> list[Sheet]:
-        return [widened(sheet, wanted) if widen else sheet for sheet in _sheets(plain, _head(plain), wanted)]
+        found = _sheets(plain, _head(plain), wanted)
+        return [with_net_current(widened(sheet, wanted), wanted) for sheet in found] if widen else found
 
-    sheets = unpacked_sheets(path, wanted, plain_sheets) if is_packed(path, _head(path)) else plain_sheets(path)
+    if is_packed(path, _head(path)):
+        sheets = unpacked_sheets(path, wanted, plain_sheets, partial(_check_start, wanted))
+    else:
+        sheets = plain_sheets(path)
     pool = ThreadPoolExecutor(1)
     sha256 = pool.submit(_sha256, path)
     pool.shutdown(wait=False)
@@ -90,7 +97,21 @@ def _sheets(path: Path, head: bytes, wanted: HeaderTest) -> list[Sheet]:
         return gamry_sheets(path, wanted)
     if is_json(text):
         return [json_sheet(path, wanted)]
+    if is_icharger(text):
+        return icharger_sheets(path)
     return [delimited_sheet(path, wanted, with_start=True)]
+
+
+def _check_start(wanted: HeaderTest, path: Path) -> None:
+    """Refuse the first part of a file if `_sheets` would refuse the whole for it."""
+    head = _head(path)
+    if is_matlab(head) or is_workbook(head) or is_parquet(head) or head.startswith(MPR_MAGIC):
+        return
+    if not neware_kind(path, head[:128]):
+        refuse_unread(path.name, head)
+        text = next(text_blocks(path, _HEAD_CHARACTERS), "")
+        if not (is_gamry(text) or is_json(text) or is_icharger(text)):
+            delimited_sheet(path, wanted)
 
 
 def read_table(path: PathLike, columns: Sequence[str], *, allow_blank: bool = False) -> Table:

@@ -87,6 +87,8 @@ class Sheet:
     # `load_with_texts` for the first rows alone, in a format where that is quicker.
     load_start: Callable[[Sequence[str], Sequence[str]], Table] | None = None
     member: str = ""  # its file's name within an archive
+    units_in_cells: frozenset[str] = frozenset()  # labels whose every cell states its unit, which no option overrides
+    signed: Mapping[str, str] = field(default_factory=dict)  # currents known to be positive in charge, with a note
 
 
 HeaderTest = Callable[[Sequence[str]], int]  # how many of the wanted columns these labels have

@@ -4,34 +4,36 @@ import bz2
 import gzip
 import lzma
 import re
-import shutil
-import tempfile
-import weakref
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from io import BufferedIOBase
+from itertools import islice
 from pathlib import Path
 from typing import IO
 
 from edgecell_runtime.errors import InputError
 from edgecell_trainer.reading.archives import ZIP_MAGIC, archive_members
-from edgecell_trainer.reading.limits import MAX_MEMBERS, check_unpacked
+from edgecell_trainer.reading.limits import MAX_MEMBERS, MAX_UNPACKED_BYTES, check_unpacked
+from edgecell_trainer.reading.scratch import Scratch
 from edgecell_trainer.reading.table import HeaderTest, Sheet, Table, listing
 
 _Opener = Callable[[], IO[bytes] | BufferedIOBase]
 
+_GZIP = rb"\x1f\x8b"
 _STREAMS: dict[bytes, Callable[[Path], BufferedIOBase]] = {
-    rb"\x1f\x8b": gzip.GzipFile,
+    _GZIP: gzip.GzipFile,
     rb"BZh[1-9](?:1AY&SY|\x17rE8P)": bz2.BZ2File,
     rb"\xfd7zXZ\0": lzma.LZMAFile,
 }
 _CLUTTER = re.compile(r"(?:^|/)(?:__MACOSX/|\.(?![./])|~\$|(?:thumbs\.db|desktop\.ini)$)|/$", re.IGNORECASE)
 _DOCUMENT = re.compile(r"xl/|content\.xml$|data\.ndc$")  # formats that are zip archives themselves
 _MOST_LAYERS = 3
+_START_PIECES = 5  # of 1 MiB, unpacked before the start is judged; they hold the longest line in any encoding
+_MOST_DEFLATED = 1032  # bytes that one byte of a gzip file can stand for
 
 
 class _Broken(InputError):
@@ -44,20 +46,21 @@ def is_packed(path: Path, head: bytes) -> bool:
     return any(re.match(magic, head) for magic in _STREAMS)
 
 
-class _Folder:
+class _Folder(Scratch):
     """Removed with the last sheet that reads from it. All that one file unpacks to shares the limit."""
 
     def __init__(self) -> None:
-        self._path = Path(tempfile.mkdtemp(prefix="edgecell-"))
+        super().__init__()
         self._files = self._size = 0
-        self.remove = weakref.finalize(self, shutil.rmtree, self._path, ignore_errors=True)
 
-    def unpack(self, opener: _Opener, place: str) -> Path:
+    def new_file(self) -> Path:
         self._files += 1
-        path = self._path / f"unpacked-{self._files}.part"
+        return self.path / f"unpacked-{self._files}.part"
+
+    def append(self, path: Path, pieces: Iterable[bytes], place: str) -> None:
         try:
-            with path.open("wb") as file:
-                for piece in _pieces(opener, place):
+            with path.open("ab") as file:
+                for piece in pieces:
                     self._size += len(piece)
                     check_unpacked(self._size, place)
                     file.write(piece)
@@ -65,7 +68,6 @@ class _Folder:
             raise _Broken(f"{place}: cannot unpack it ({error.strerror}); make room, or set TMPDIR") from error
         except InputError as error:
             raise _Broken(str(error)) from error
-        return path
 
 
 @dataclass(frozen=True)
@@ -73,19 +75,25 @@ class _Job:
     folder: _Folder
     wanted: HeaderTest
     plain_sheets: Callable[[Path], list[Sheet]]
+    check_start: Callable[[Path], None]
 
 
-def unpacked_sheets(path: Path, wanted: HeaderTest, plain_sheets: Callable[[Path], list[Sheet]]) -> list[Sheet]:
-    """The sheets of what the file holds. `plain_sheets` opens a file that is not packed."""
+def unpacked_sheets(
+    path: Path, wanted: HeaderTest, plain_sheets: Callable[[Path], list[Sheet]], check_start: Callable[[Path], None]
+) -> list[Sheet]:
+    """The sheets of what the file holds.
+
+    `plain_sheets` opens a file that is not packed, and `check_start` refuses one by its first few megabytes.
+    """
     folder = _Folder()
     try:
-        return _sheets(_Job(folder, wanted, plain_sheets), path, 0)
+        return _sheets(_Job(folder, wanted, plain_sheets, check_start), path, 0)
     except BaseException:
         folder.remove()
         raise
 
 
-def _pieces(opener: _Opener, place: str) -> Iterator[bytes]:
+def _pieces(opener: _Opener, place: str) -> Generator[bytes, None, None]:
     try:
         with opener() as stream:
             yield from iter(partial(stream.read, 1 << 20), b"")
@@ -102,10 +110,25 @@ def _sheets(job: _Job, path: Path, layer: int) -> list[Sheet]:
         return job.plain_sheets(path)
     if layer == _MOST_LAYERS:
         raise InputError(f"{path.name}: it is packed more than {_MOST_LAYERS} times over; unpack it yourself")
+    if re.match(_GZIP, head):
+        _check_stated_size(path)
     for magic, opener in _STREAMS.items():
         if re.match(magic, head):
             return _inside(job, partial(opener, path), path.name, layer)
     return _zipped(job, path, layer)
+
+
+def _check_stated_size(path: Path) -> None:
+    """A gzip file ends with what is left of its size after whole multiples of 4 GiB."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        file.seek(max(size - 4, 0))
+        stated = int.from_bytes(file.read(), "little")
+    if MAX_UNPACKED_BYTES < stated <= _MOST_DEFLATED * size:
+        raise _Broken(
+            f"{path.name}: it unpacks to more than the limit of {MAX_UNPACKED_BYTES / 2**30:g} GiB, "
+            "or is cut short; unpack it yourself"
+        )
 
 
 def _zipped(job: _Job, path: Path, layer: int) -> list[Sheet]:
@@ -149,10 +172,20 @@ def _in_counting_order(name: str) -> str:
 
 
 def _inside(job: _Job, opener: _Opener, place: str, layer: int) -> list[Sheet]:
-    path = job.folder.unpack(opener, place)
-    with _called(path, place):
+    path = job.folder.new_file()
+    with _called(path, place), closing(_pieces(opener, place)) as pieces:
+        job.folder.append(path, islice(pieces, _START_PIECES), place)
+        if path.stat().st_size >= _START_PIECES << 20 and not _starts_packed(path):
+            job.check_start(path)
+        job.folder.append(path, pieces, place)
         sheets = _sheets(job, path, layer + 1)
     return [_through(sheet, partial(_renamed, job.folder, path, place)) for sheet in sheets]
+
+
+def _starts_packed(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(16)
+    return head.startswith(ZIP_MAGIC) or any(re.match(magic, head) for magic in _STREAMS)
 
 
 @contextmanager

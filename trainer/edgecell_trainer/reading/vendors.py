@@ -23,6 +23,7 @@ _VENDORS = (
     MACCOR,
     Vendor("Novonix", ("runtimeh potentialv stepnumber|steptimeh",), restarts_afresh=True),
     Vendor("Digatron", ("prog(?:ram)?time.* step|status|steptime.*",)),
+    Vendor("iCharger", ()),
     Vendor("Basytec", ("dataset line|command",)),
     Vendor("BioLogic", ("times e(?:we|cell)v ns|nschanges|oxred|mode|cyclenumber|qqo.*|controlv.*",)),
     Vendor("Landt", ("channelindex datetimeisostring", "record|index testtime.* systime")),

@@ -1,7 +1,6 @@
 """Excel workbooks: find the worksheets that hold the data, and join those that continue one another."""
 
 import re
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -18,6 +17,7 @@ from edgecell_runtime.formats.numerals import is_numeric, parse_number
 from edgecell_runtime.formats.timestamps import parse_durations, parse_timestamps
 from edgecell_trainer.reading.cells import Grid, csv_lines, read_grid
 from edgecell_trainer.reading.delimited import delimited_sheet
+from edgecell_trainer.reading.scratch import scratch_folder
 from edgecell_trainer.reading.side_sheets import probes, with_probes
 from edgecell_trainer.reading.table import HeaderTest, Sheet, Table, listing
 from edgecell_trainer.reading.worksheets import Worksheet, open_worksheets
@@ -182,8 +182,8 @@ def _place(name: str, titles: Sequence[str]) -> str:
 @contextmanager
 def _as_text(place: str, grid: Grid, width: int, wanted: HeaderTest) -> Iterator[Sheet]:
     """The grid as the CSV reader sees it, with a line for each row."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, _TEMPORARY)
+    with scratch_folder() as folder:
+        path = folder / _TEMPORARY
         with path.open("w", encoding="utf-8", errors="replace") as file:
             file.writelines(csv_lines(grid, width))
         try:
@@ -232,5 +232,7 @@ def _load_part(place: str, part: _Part, wanted: HeaderTest, labels: Sequence[str
         grid, notes = replace(grid, lines=grid.lines[:-1]), (f"skipped the last row, {closing!r}",)
     # Cells to the right of the header are someone's remarks or sums.
     with _as_text(place, grid, len(header) or len(grid.columns), wanted) as sheet:
+        if any(sheet.units.get(label) != part.sheet.units.get(label) for label in sheet.units_in_cells):
+            raise InputError(f"{place}: its cells change their unit; export the values without formatting")
         table = sheet.load_with_texts(labels, texts) if texts and sheet.load_with_texts else sheet.load(labels)
     return replace(table, notes=table.notes + notes)
