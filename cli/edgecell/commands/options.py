@@ -52,6 +52,10 @@ def _read_options(
     skip_blank: Annotated[
         bool, _option("Drop every row without a time, a voltage or a current.", "--skip-blank")
     ] = False,
+    skip_check: Annotated[
+        list[str] | None,
+        _option("Turn off one of the reader's checks, as its message names it, or all.", metavar="NAME"),
+    ] = None,
 ) -> "ReadOptions":
     from edgecell_trainer.reading import ReadOptions
 
@@ -66,6 +70,7 @@ def _read_options(
         temperature_c=temperature_c,
         run=run,
         skip_blank=skip_blank,
+        skip_checks=skip_check or (),
     )
 
 

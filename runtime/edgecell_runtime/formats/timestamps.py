@@ -38,7 +38,8 @@ _FRACTION = r"(?:[.,](?P<fraction>0{1,9}))?"
 _CLOCK = rf"(?P<hour>00?)(?:[:.h](?P<minute>00?)(?:[:.](?P<seconds>00?){_FRACTION})?)?(?:\s*(?P<half>[ap])\.?\s?m\.?)?"
 _ZONE = r"\s*(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+\u2212])(?P<zone_h>00?):?(?P<zone_min>00)?)?(?:\s*[a-z]{2,4}t)?"
 _COMPACT = (
-    rf"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[t _-]?(?P<hour>00)(?:(?P<minute>00)(?:(?P<seconds>00){_FRACTION})?)?)?"
+    r"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[t _-]?(?P<hour>00)(?:(?P<minute>00)"
+    r"(?:(?P<seconds>00)(?:(?:[.,]|(?=000$))(?P<fraction>0{1,9}))?)?)?)?"  # milliseconds may follow with no mark
 )
 _STAMPS = [
     re.compile(pattern, re.IGNORECASE)

@@ -46,3 +46,33 @@ def test_a_long_file_of_iso_dates_reads_as_a_short_one(saved, monkeypatch, large
     dates[2500] = dates[2500].replace("-02-01", "-02-30")
     with pytest.raises(InputError, match="line 2502"):
         read_log(saved(columns))
+
+
+@pytest.mark.parametrize(
+    ("label", "suffix", "beside"),
+    [
+        ("Time (UTC)", "", {}),
+        ("timestamp_utc", "", {}),
+        ("Date Time", " UTC", {}),
+        ("Date Time", "+01:00", {}),
+        ("Date Time", " CET", {}),
+        ("Date Time", "", {"Time zone": ["UTC"] * 240}),
+        ("Date Time", "", {"epoch": 1743292800 + TIME_S + 3600 * (TIME_S >= 7200)}),
+        ("Date Time", "", {"Ah": -(TIME_S + 3600 * (TIME_S >= 7200)) / 7200}),
+        ("Date Time", "", {"Voltage(V)": 3.9 - (TIME_S + 3600 * (TIME_S >= 7200)) / 1e5}),
+    ],
+)
+def test_an_outage_on_the_night_of_the_change_is_kept_where_the_file_shows_it(saved, label, suffix, beside):
+    dates = np.char.add(local("2025-03-30T00:00:00", 1), suffix)
+    assert read_log(saved({label: dates} | READINGS | beside)).time_s[-1] == 14340 + 3600
+
+
+@pytest.mark.parametrize(("start", "outage_s"), [("2025-03-16", 3600), ("2025-03-29", 3600), ("2025-03-09", 0)])
+def test_clocks_go_forward_only_on_a_night_when_some_country_moves_them(saved, start, outage_s):
+    assert read_log(saved({"Date Time": local(f"{start}T00:00:00", 1)} | READINGS)).time_s[-1] == 14340 + outage_s
+
+
+def test_a_label_with_a_region_and_its_offset_is_local_time(saved):
+    label = "Europe/Amsterdam (+01:00)"
+    path = saved({label: local("2025-03-30T00:00:00", 1)} | READINGS)
+    assert read_log(path, columns={"time": label}).time_s[-1] == 14340

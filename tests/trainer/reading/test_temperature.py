@@ -86,3 +86,8 @@ def test_each_log_of_an_archive_takes_the_temperature_in_its_own_name(saved, goo
         for name in ("0degC/a.csv", "b_45degC.csv"):
             archive.write(saved(good), name)
     assert [log.temperature_c[0] for log in read_logs(tmp_path / "all.zip")] == [0, 45]
+
+
+def test_a_chamber_that_is_as_cold_vouches_for_a_probe_at_the_end_of_a_scale(saved, good):
+    columns = good | {"Cell temperature (C)": [-30] * 47, "Chamber temp (C)": np.linspace(-30.4, -29.8, 47)}
+    assert read_log(saved(columns)).temperature_c.tolist() == [-30] * 47

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Unpack
 
@@ -13,9 +14,11 @@ from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.files import PathLike
 from edgecell_runtime.formats.labels import meaning
 from edgecell_runtime.log import Log
-from edgecell_trainer.reading.checks.batteries import split_batteries
+from edgecell_trainer.reading.checks.batteries import BATTERIES_OFF, split_batteries
 from edgecell_trainer.reading.checks.blanks import check_readings, with_a_time
 from edgecell_trainer.reading.checks.checking import Source, checked_log, probes_of
+from edgecell_trainer.reading.checks.hints import UNITS_OFF, UnitError, with_hints
+from edgecell_trainer.reading.checks.slots import CELLS_OFF, doubts_by_total, live_slots, total_columns
 from edgecell_trainer.reading.checks.witnesses import doubts_by_power, power_columns
 from edgecell_trainer.reading.clock import load_with_time
 from edgecell_trainer.reading.modes import signed_by_mode
@@ -33,12 +36,22 @@ def read_log(path: PathLike, *, options: ReadOptions | None = None, **keywords: 
 
     The keywords are the fields of `ReadOptions`, and override `options`. Of several tables it gives the first.
     """
-    return next(_logs(path, replace(options or ReadOptions(), **keywords), apart=False))
+    return _read(path, replace(options or ReadOptions(), **keywords), apart=False)[0]
 
 
 def read_logs(path: PathLike, *, options: ReadOptions | None = None, **keywords: Unpack[OptionKeywords]) -> list[Log]:
     """Like `read_log`, but every run of the file that is worth fitting."""
-    return list(_logs(path, replace(options or ReadOptions(), **keywords), apart=True))
+    return _read(path, replace(options or ReadOptions(), **keywords), apart=True)
+
+
+def _read(path: PathLike, options: ReadOptions, *, apart: bool) -> list[Log]:
+    def read(options: ReadOptions) -> list[Log]:
+        return list(islice(_logs(path, options, apart=apart), None if apart else 1))
+
+    try:
+        return read(options)
+    except UnitError as error:
+        raise with_hints(error, options, read) from None
 
 
 def _logs(path: PathLike, options: ReadOptions, *, apart: bool) -> Iterator[Log]:
@@ -58,7 +71,8 @@ def _logs(path: PathLike, options: ReadOptions, *, apart: bool) -> Iterator[Log]
         source = replace(source, shared_sign=_shared_sign(source, tables))
         for battery in tables if asked is None else [asked]:
             which = f"warning: the rows are of {len(tables)} batteries, {listing(list(tables), 4)}; this is {battery!r}"
-            yield from _of_one_battery(source, tables[battery], None, [*notes, f"{which} (see --run)"], apart=apart)
+            own = [*notes, f"{which} (see --run and {BATTERIES_OFF})"]
+            yield from _of_one_battery(source, tables[battery], None, own, apart=apart)
 
 
 def _shared_sign(source: Source, tables: dict[str, Table]) -> Evidence | None:
@@ -69,12 +83,12 @@ def _shared_sign(source: Source, tables: dict[str, Table]) -> Evidence | None:
 
 def _of_one_battery(source: Source, table: Table, asked: str | None, notes: list[str], *, apart: bool) -> Iterator[Log]:
     time, voltage, from_cycler = source.roles["time"][0].label, source.roles["voltage"][0].label, bool(source.vendor)
-    runs = split_runs(table, time)
+    runs, repair = split_runs(table, time), source.checks("order")
     for chosen in _choose(len(runs), asked, source.vendor, source.name, apart=apart):
         own = [*notes, *table.notes, *_note_runs(runs, chosen)]
         parts = [with_a_time(runs[at], time, own, skip=source.options.skip_blank) for at in chosen]
-        parts = [in_order(each, time, voltage, own, from_cycler=from_cycler) for each in parts]
-        time_s = end_to_end([forwards(each, time, own, from_cycler=from_cycler) for each in parts])
+        parts = [in_order(each, time, voltage, own, from_cycler=from_cycler) if repair else each for each in parts]
+        time_s = end_to_end([forwards(each, time, own, from_cycler=from_cycler, repair=repair) for each in parts])
         whole = joined(parts)
         yield checked_log(source, replace(whole, columns={**whole.columns, time: time_s}), own)
 
@@ -87,19 +101,28 @@ def _load(
     roles = dict(assign_roles(sheet, options, name, from_cycler=bool(vendor), dead=dead))
     others = [column.label for role, columns in roles.items() for column in columns if role != "time"]
     naming = [each for each in text_columns(sheet, "battery", options) if each not in others][:3]
-    timed = load_with_time(sheet, roles["time"][0], others, [*naming, *power_columns(sheet.labels)], vendor, options)
+    totals = [each for each in total_columns(sheet.labels, roles["voltage"]) if each not in others]
+    peeked = [*naming, *power_columns(sheet.labels), *totals]
+    timed = load_with_time(sheet, roles["time"][0], others, peeked, vendor, options)
     table, roles["time"] = timed.table, (timed.time,)
     (voltage, *_), (current,) = roles["voltage"], roles["current"]
+    if "cells" not in options.skip_checks and "voltage" not in options.columns:
+        slots = [each.label for each in roles["voltage"]]
+        spare = any(meaning(each, "voltage") for each in sheet.labels if each not in (*dead, *slots))
+        if spare and not any(live_slots(table, roles["voltage"])):
+            note = f"left out {listing(slots, 4)}, with 0 V or no reading throughout (see {CELLS_OFF})"
+            return _with_notes(*_load(sheet, options, name, sha256, [*dead, *slots]), [note])
+        table = replace(table, notes=(*table.notes, *doubts_by_total(timed.start, roles["voltage"])))
     needed = [each.label for each in (current, *roles["voltage"])]
     check_readings(sheet, table, needed, skip=options.skip_blank)
-    # A Maccor export in mA and mV may rename the current's column and still call the other "Volts".
-    most_v = 100 if current.unit_name == "mamps" else 1000
-    if vendor is MACCOR and not voltage.unit_name and (top := np.fmax.reduce(table[voltage.label])) > most_v:
-        roles["voltage"] = (Column(voltage.label, "mv"),)
-        table = replace(
-            table, notes=(*table.notes, f"{voltage.label!r} reaches {top:g}, so it is read as mV (see --unit)")
-        )
-    table = replace(table, notes=(*table.notes, *doubts_by_power(timed.start, roles)))
+    if "units" not in options.skip_checks:
+        # A Maccor export in mA and mV may rename the current's column and still call the other "Volts".
+        most_v = 100 if current.unit_name == "mamps" else 1000
+        if vendor is MACCOR and not voltage.unit_name and (top := np.fmax.reduce(table[voltage.label])) > most_v:
+            roles["voltage"] = (Column(voltage.label, "mv"),)
+            note = f"{voltage.label!r} reaches {top:g}, so it is read as mV (see --unit and {UNITS_OFF})"
+            table = replace(table, notes=(*table.notes, note))
+        table = replace(table, notes=(*table.notes, *doubts_by_power(timed.start, roles)))
     signed, sign_note = signed_by_mode(sheet, table, current.label, options) or (table[current.label], "")
     source = Source(name, sheet, vendor, roles, options, sha256, sign_note, timed.by_wall_clock)
     probes = [*dead, *(each.label for each in roles.get("temperature", ()))]
@@ -111,11 +134,14 @@ def _load(
         and "temperature" not in options.columns
         and not probes_of(source, table, roles, why)
     ):
-        source, tables = _load(sheet, options, name, sha256, probes)
-        return source, {key: replace(each, notes=(*each.notes, *why)) for key, each in tables.items()}
+        return _with_notes(*_load(sheet, options, name, sha256, probes), why)
     table = replace(table, columns={**table.columns, current.label: signed})
     batteries = split_batteries(sheet, timed.start, table, roles, naming, options) or {"": table}
     return source, {key: replace(each, texts={}) for key, each in batteries.items()}
+
+
+def _with_notes(source: Source, tables: dict[str, Table], notes: list[str]) -> tuple[Source, dict[str, Table]]:
+    return source, {key: replace(each, notes=(*each.notes, *notes)) for key, each in tables.items()}
 
 
 def _choose(runs: int, asked: str | None, vendor: Vendor | None, name: str, *, apart: bool) -> list[list[int]]:

@@ -9,6 +9,10 @@ from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.labels import ROLES, SERIES_UNITS, TEXT_ROLES, squash
 
 CurrentSign = Literal["auto", "charge", "discharge"]
+CHECKS = (
+    "units", "packed-time", "clock-change", "order", "unsigned", "wrap", "codes", "counter", "batteries", "cells",
+    "probes", "running-total",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +25,7 @@ class ReadOptions:
     temperature_c: float | None = None  # for a log that has none
     run: str | None = None  # which of a file's runs, such as "script3"
     skip_blank: bool = False  # drop every row without a time, a voltage or a current
+    skip_checks: Sequence[str] = ()  # the checks to turn off, such as ["clock-change"], or "all"
 
     def __post_init__(self) -> None:
         units = {
@@ -39,6 +44,11 @@ class ReadOptions:
             raise InputError(f"the current sign is auto, charge or discharge, not {self.current_sign!r}")
         if self.temperature_c is not None and not -273.15 < self.temperature_c < math.inf:
             raise InputError(f"{self.temperature_c} is not a temperature; give it in °C")
+        skipped = [self.skip_checks] if isinstance(self.skip_checks, str) else list(self.skip_checks)
+        for check in skipped:
+            if check not in (*CHECKS, "all"):
+                raise InputError(f"there is no check {check!r}; choose from {', '.join(CHECKS)} or all")
+        object.__setattr__(self, "skip_checks", CHECKS if "all" in skipped else tuple(skipped))
 
 
 class OptionKeywords(TypedDict, total=False):
@@ -50,3 +60,4 @@ class OptionKeywords(TypedDict, total=False):
     temperature_c: float | None
     run: str | None
     skip_blank: bool
+    skip_checks: Sequence[str]

@@ -85,8 +85,9 @@ def read_series(path: PathLike, *, options: ReadOptions | None = None, **keyword
     time, time_s, repeats = stamps.time, energy.elapsed_s(stamps), len(values) - len(np.unique(stamps.time))
     _refuse_several_totals(values, names, time_s, name)
     is_energy, crowded = squash(unit).endswith("h"), 4 * repeats > len(time) > energy.LEAST_REGISTER_ROWS
-    if is_energy and (rows := energy.rows_of_total(values, time_s)) is not None:
-        notes.append("energy keeps rising, so it is read as a meter's running total")
+    may_be_total = is_energy and "running-total" not in options.skip_checks
+    if may_be_total and (rows := energy.rows_of_total(values, time_s)) is not None:
+        notes.append("energy keeps rising, so it is read as a meter's running total (see --skip-check running-total)")
         stamps, values = energy.from_total(values, stamps, rows, name, notes)
         return Series(stamps.time, values, stamps.utc_offset_s, name, sha256.result(), tuple(notes), from_total=True)
     if is_energy:

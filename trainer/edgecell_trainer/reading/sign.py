@@ -67,7 +67,7 @@ def refuse_unsigned(time_s: Floats, current_a: Floats, charged_steps_ah: Floats 
     if min(ways_ah) > 0.1 * passed_ah.sum():
         raise InputError(
             f"{name}: the current has no sign, but the counters show both charge and discharge; "
-            "name the column that says which with --column mode=NAME"
+            "name the column that says which with --column mode=NAME, or give --skip-check unsigned"
         )
 
 
@@ -107,7 +107,7 @@ def settle_sign(
 def _note(sign: int, reason: str) -> str:
     if sign > 0:
         return f"positive current charges, {reason}"
-    return f"positive current discharges in the file, {reason}; its sign was reversed"
+    return f"positive current discharges in the file, {reason}; its sign was reversed (see --current-sign)"
 
 
 def _agreement(a: Floats, b: Floats) -> float:

@@ -17,6 +17,7 @@ _LEAST_UNPROVED_C = 20  # below it, `10C` is as often a rate
 _PLAUSIBLE_C, _HOTTEST_C = (-70.0, 200.0), 1300.0  # for most readings; and for any, in a fire
 _NO_PROBE_C = (-30.0, -40.0, -50.0, -55.0, 85.0, 125.0, 127.0, 150.0)  # where the scales of common inputs end
 _APART_C = 25.0
+_OFF = "--skip-check probes"
 
 
 def temperature_in_name(name: str, fastest_c_rate: float = np.inf) -> float | None:
@@ -39,9 +40,11 @@ def temperature_in_name(name: str, fastest_c_rate: float = np.inf) -> float | No
 def live_probes(sensors: dict[str, Floats], expected_c: float | None, notes: list[str]) -> dict[str, Floats]:
     """Without those that read as an open input does, and with such single readings blank.
 
-    `expected_c` is a temperature that is known otherwise, and vouches for a probe that reads it.
+    `expected_c` is a temperature that is known otherwise. Like a probe that moves, it vouches for one that reads it.
     """
     ranges = {label: (np.fmin.reduce(values), np.fmax.reduce(values)) for label, values in sensors.items()}
+    moving_c = [(low + high) / 2 for low, high in ranges.values() if 0.11 < high - low < _APART_C]
+    known_c = moving_c if expected_c is None else [expected_c, *moving_c]
     live = {}
     for label, values in sensors.items():
         low, high = ranges[label]
@@ -49,13 +52,14 @@ def live_probes(sensors: dict[str, Floats], expected_c: float | None, notes: lis
             live[label] = values
         elif np.isnan(low):
             continue
-        elif _is_dead(values, low, high, expected_c):
+        elif _is_dead(values, low, high, known_c):
             found = f"it reads {np.nanmedian(values):.4g} °C, as with no probe"
-            notes.append(f"warning: {label!r} is left out, since {found} (see --temperature-c)")
+            notes.append(f"warning: {label!r} is left out, since {found} (see --temperature-c and {_OFF})")
         else:
             live[label] = _without_glitches(values)
             if false := np.count_nonzero(np.isnan(live[label]) & ~np.isnan(values)):
-                notes.append(f"warning: {label!r} reads as with no probe on {false} row(s), which count as blank")
+                found = f"{label!r} reads as with no probe on {false} row(s)"
+                notes.append(f"warning: {found}, which count as blank (see {_OFF})")
     if len(live) > 1:
         typical = {
             label: float(np.median(values[~np.isnan(values)][:: 1 + len(values) // 1000]))
@@ -65,14 +69,15 @@ def live_probes(sensors: dict[str, Floats], expected_c: float | None, notes: lis
         coldest, hottest = (extreme(typical, key=typical.__getitem__) for extreme in (min, max))
         if typical[hottest] - typical[coldest] > _APART_C and typical[coldest] != 0:
             found = f"{hottest!r} reads {typical[hottest]:.3g} °C and {coldest!r} {typical[coldest]:.3g} °C"
-            notes.append(f"warning: {found}; if one is not on the cell, choose with --column temperature=NAME")
+            remedy = f"if one is not on the cell, choose with --column temperature=NAME (see {_OFF})"
+            notes.append(f"warning: {found}; {remedy}")
     return live
 
 
-def _is_dead(values: Floats, low: float, high: float, expected_c: float | None) -> bool:
+def _is_dead(values: Floats, low: float, high: float, known_c: list[float]) -> bool:
     typical = float(np.nanmedian(values))
     at_an_end = high - low < 0.11 and any(abs(typical - each) < 0.11 for each in _NO_PROBE_C)
-    vouched = expected_c is not None and abs(expected_c - typical) < 5
+    vouched = any(abs(each - typical) < 5 for each in known_c)
     return (at_an_end and not vouched) or not _PLAUSIBLE_C[0] <= typical <= _PLAUSIBLE_C[1]
 
 
@@ -86,7 +91,7 @@ def _without_glitches(values: Floats) -> Floats:
 
 
 def working_sensors(
-    sensors: dict[str, Floats], time_s: Floats, notes: list[str], *, zero_is_absent: bool
+    sensors: dict[str, Floats], time_s: Floats, notes: list[str], *, zero_is_absent: bool, checked: bool
 ) -> dict[str, Floats]:
     """The sensors that were connected, with blanks filled in: they are often read less often than the cell."""
     working = {}
@@ -97,10 +102,15 @@ def working_sensors(
         if blank.any():
             notes.append(f"{label!r} is blank on {blank.sum()} row(s), which were filled in from their neighbours")
             values = np.where(blank, np.interp(time_s, time_s[~blank], values[~blank]), values)
-        if not values.any() and (
-            zero_is_absent or any(abs(np.nanmean(each)) > 10 for each in sensors.values() if not np.isnan(each).all())
+        if (
+            checked
+            and not values.any()
+            and (
+                zero_is_absent
+                or any(abs(np.nanmean(each)) > 10 for each in sensors.values() if not np.isnan(each).all())
+            )
         ):
-            notes.append(f"{label!r} is left out, since it is 0 throughout, as with no sensor")
+            notes.append(f"{label!r} is left out, since it is 0 throughout, as with no sensor (see {_OFF})")
             continue
         if not values.any():
             notes.append(f"{label!r} is 0 throughout; if there was no sensor, give --temperature-c")

@@ -11,6 +11,7 @@ from edgecell_trainer.reading.table import Table
 _MOST_JITTER_S = 1.0
 _PIECE = 1 << 16
 _JITTER = 0.25  # of the usual step: much less than two rows that changed places
+_OFF = "(see --skip-check order)"
 
 
 def runs_forwards(time_s: Floats) -> bool:
@@ -26,7 +27,7 @@ def in_order(table: Table, label: str, voltage: str, notes: list[str], *, from_c
         return table
     falls = np.count_nonzero(time_s[1:] < time_s[:-1])
     if falls > 1 and falls > 9 * np.count_nonzero(time_s[1:] > time_s[:-1]):
-        notes.append("the newest row is first, so the rows were turned round")
+        notes.append(f"the newest row is first, so the rows were turned round {_OFF}")
         return table.select(np.s_[::-1])
     behind_s = np.maximum.accumulate(time_s) - time_s
     if from_cycler or behind_s.max() <= min(_MOST_JITTER_S, _JITTER * _usual_step_s(time_s)):
@@ -35,7 +36,7 @@ def in_order(table: Table, label: str, voltage: str, notes: list[str], *, from_c
     rough_v, sorted_v = (np.nansum(np.diff(each) ** 2) for each in (voltage_v, voltage_v[rows]))
     if not (np.diff(time_s[rows]) > 0).all() or not sorted_v < rough_v * (1 - 1e-9):
         return table
-    notes.append(f"warning: {np.count_nonzero(behind_s)} row(s) are out of order; the rows were sorted by time")
+    notes.append(f"warning: {np.count_nonzero(behind_s)} row(s) are out of order; the rows were sorted by time {_OFF}")
     return table.select(rows)
 
 
@@ -54,7 +55,7 @@ def end_to_end(times_s: list[Floats]) -> Floats:
     return joined[0] if len(joined) == 1 else np.concatenate(joined)
 
 
-def forwards(table: Table, label: str, notes: list[str], *, from_cycler: bool) -> Floats:
+def forwards(table: Table, label: str, notes: list[str], *, from_cycler: bool, repair: bool) -> Floats:
     """The time, with each stray row given that of the row above. No row is dropped."""
     time_s = table[label]
     if runs_forwards(time_s):
@@ -69,7 +70,7 @@ def forwards(table: Table, label: str, notes: list[str], *, from_cycler: bool) -
     resumes[-1] = (zero & resumes).any()
     zero &= resumes
     stale = behind & ~zero & ~jitter & from_cycler & ~np.append(behind[1:], True) & ~np.append(True, behind[:-1])
-    if (wrong := behind & ~(zero | jitter | stale)).any():
+    if (wrong := behind & ~((zero | jitter | stale) & repair)).any():
         row = int(wrong.argmax())
         raise InputError(
             f"{table.where(row)}: time runs backwards, from {reached_s[row]:.12g} s to "
@@ -86,7 +87,7 @@ def forwards(table: Table, label: str, notes: list[str], *, from_cycler: bool) -
             place = table.place(int(rows.argmax()))
             notes.append(
                 f"warning: time {fault} on {rows.sum()} row(s), first at {place}; "
-                "repaired by giving each the time of the row above"
+                f"repaired by giving each the time of the row above {_OFF}"
             )
     return reached_s
 

@@ -1,7 +1,7 @@
 """A time that is written as text: a date, a time of day or a duration."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,12 +10,14 @@ from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.labels import ROLES, is_date_label, squash
 from edgecell_runtime.formats.numerals import is_numeric
 from edgecell_runtime.formats.timestamps import DAY_S, Texts, Where, is_duration, parse_durations
-from edgecell_trainer.reading.dates import Wall, chunks, true_time_s, walls
+from edgecell_trainer.reading.dates import Wall, chunks, walls
 from edgecell_trainer.reading.roles import Column
 from edgecell_trainer.reading.table import Table
 
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*[ap]\.?m\.?", re.IGNORECASE)
 _TWO_PARTS = re.compile(r"\d+:\d\d(?:[.,]\d+)?")
+
+TrueTime = Callable[[Wall, Table], Floats]  # the seconds that passed, whatever the clocks were set to
 
 
 def is_written(start: Table, time: Column) -> bool:
@@ -32,7 +34,7 @@ def is_written(start: Table, time: Column) -> bool:
 
 
 def from_text(
-    table: Table, time: Column, dates: Sequence[str], order: str | None, notes: list[str]
+    table: Table, time: Column, dates: Sequence[str], order: str | None, true_time: TrueTime, notes: list[str]
 ) -> tuple[Floats, str]:
     """Seconds, and how they were written."""
     texts = table.texts[time.label]
@@ -43,9 +45,9 @@ def from_text(
     elif _TIME_OF_DAY.fullmatch(first):
         since_s = walls(np.char.add("2000-01-01 ", texts), table.where, order)[0].time_s
         notes.append(f"time is counted from the first row, {first!r}")
-        return _unwrapped(since_s, DAY_S, notes), "time of day"
+        return carried_over(since_s, DAY_S, notes), "time of day"
     elif is_duration(first):
-        return _unwrapped(_durations(texts, table.where), DAY_S, notes), "h:mm:ss"
+        return carried_over(_durations(texts, table.where), DAY_S, notes), "h:mm:ss"
     elif _TWO_PARTS.fullmatch(first):
         return _two_parts(texts, time, table.where, notes)
     wall, *other = walls(texts, table.where, order)
@@ -56,11 +58,10 @@ def from_text(
                 "month first; say which with --unit date=dmy or --unit date=mdy"
             )
         notes.append("day and month are read in the order that leaves no gap of weeks (see --unit date=dmy)")
-    return from_dates(wall, str(texts[0]), table.where, notes), "date"
+    return from_dates(true_time(wall, table), str(texts[0]), notes), "date"
 
 
-def from_dates(wall: Wall, first: str, where: Where, notes: list[str]) -> Floats:
-    time_s = true_time_s(wall, where, notes)
+def from_dates(time_s: Floats, first: str, notes: list[str]) -> Floats:
     if time_s[-1] < 0 or time_s[: 1 << 15].min() < -1:
         notes.append("time is counted from the earliest row")
         return time_s - time_s.min()
@@ -96,10 +97,10 @@ def _two_parts(texts: Texts, time: Column, where: Where, notes: list[str]) -> tu
     seconds = _durations(np.where(colons == 1, np.char.add(whole, ":00"), whole), where)
     shares = _durations(np.char.add("0:00:00.", np.where(fraction == "", "0", fraction)), where)
     time_s = np.where(colons == 1, (seconds / 60 + shares) * last_s, seconds + shares)
-    return _unwrapped(time_s, 3600 if last_s == 1 else DAY_S, notes), "mm:ss" if last_s == 1 else "hh:mm"
+    return carried_over(time_s, 3600 if last_s == 1 else DAY_S, notes), "mm:ss" if last_s == 1 else "hh:mm"
 
 
-def _unwrapped(time_s: Floats, period_s: float, notes: list[str]) -> Floats:
+def carried_over(time_s: Floats, period_s: float, notes: list[str]) -> Floats:
     """A time of day falls by nearly 24 hours at midnight, and a spreadsheet's mm:ss by nearly an hour."""
     steps_s, most_s = np.diff(time_s), period_s / (24 if period_s == DAY_S else 10)
     way = -1 if 2 * (steps_s < 0).sum() > np.count_nonzero(steps_s) > 2 else 1  # the newest row may be first

@@ -55,3 +55,30 @@ def test_batteries_one_after_the_other_are_runs(saved, good, later_s):
     second = good | {"Time (s)": good["Time (s)"] + later_s, "Voltage (V)": good["Voltage (V)"] - later_s / 6000}
     both = {label: np.append(good[label], second[label]) for label in good}
     assert [len(log) for log in read_logs(saved(both | {"Slot": np.repeat([1, 2], 47)}))] == [47, 47]
+
+
+@pytest.mark.parametrize(
+    ("steps_s", "currents_a", "sags_v"),
+    [
+        ([600, 10], [-3, 0], [0.06, 0]),
+        ([10, 10], [-3, 0], [0.06, 0]),
+        ([600, 10, 40, 10], [-3, 0, 2, 0], [0.06, 0.005, -0.04, 0]),
+        ([0, 10, 0, 600], [-3, -3, 0, 0], [0.08, 0.11, 0.03, 0]),
+    ],
+)
+def test_a_pulse_test_is_one_battery_since_its_current_explains_the_turns(saved, steps_s, currents_a, sags_v):
+    time_s, current_a = np.cumsum(np.tile(np.roll(steps_s, 1), 50)), np.tile(currents_a, 50)
+    voltage_v = np.linspace(4.1, 3.5, len(time_s)) - np.tile(sags_v, 50) * np.linspace(1, 2, len(time_s))
+    log = read_log(saved({"Test Time / s": time_s, "Voltage / V": voltage_v, "Current / A": current_a}))
+    assert log.current_a.tolist() == current_a.tolist()
+    assert not any("warning" in note for note in log.notes)
+
+
+def test_two_batteries_at_steady_currents_are_no_pulse_test(saved):
+    rows = np.arange(60)
+    first = {"Time (s)": 10 * rows, "Voltage (V)": 4.1 - rows / 1000, "Current (A)": 0 * rows - 0.5}
+    second = first | {"Voltage (V)": 4 - rows / 200, "Current (A)": 0 * rows - 2}
+    with pytest.raises(InputError, match="--skip-check batteries"):
+        read_log(saved(by_turns(first, second)))
+    log = read_log(saved(by_turns(first, second | {"Time (s)": 10 * rows + 5})))
+    assert "2 batteries" in log.notes[0]

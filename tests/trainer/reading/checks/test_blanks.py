@@ -57,3 +57,12 @@ def test_a_word_or_a_code_for_a_missed_current_is_dropped(saved, good, text):
 def test_a_cranking_pulse_of_one_row_is_kept(saved, good):
     pulse = blanked(blanked(good, "Current (A)", [9], "-400"), "Voltage (V)", [9], "3.1")
     assert read_log(saved(pulse)).current_a.min() == -400
+
+
+@pytest.mark.parametrize(("burst_ma", "sag_v"), [(-500, 0.02), (-999, 0.02), (-500, 0)])
+def test_a_radios_bursts_are_no_error_codes(saved, burst_ma, sag_v):
+    rows = np.arange(600)
+    burst = rows % 50 == 25
+    columns = {"Time (s)": rows, "Voltage (V)": (4.1 - rows / 1000 - sag_v * burst).round(3)}
+    log = read_log(saved(columns | {"Current (mA)": np.where(burst, burst_ma, -5)}), current_sign="charge")
+    assert np.count_nonzero(log.current_a == burst_ma / 1000) == 12

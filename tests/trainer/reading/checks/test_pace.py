@@ -51,11 +51,11 @@ def test_stated_units_that_contradict_the_counter_are_refused(saved, good):
     assert read_log(path, units={"time": "ms"}).time_s[-1] == 2760
 
 
-@pytest.mark.parametrize(("step", "warned"), [(1000, True), (100_000, True), (60, False), (900, False), (3600, False)])
+@pytest.mark.parametrize(("step", "hint"), [(1000, "ms"), (100_000, "us"), (60, ""), (900, ""), (3600, "")])
 @pytest.mark.parametrize("label", ["time", "Time (s)"])
-def test_an_unlikely_step_with_nothing_to_check_it_is_doubted(saved, good, label, step, warned):
+def test_an_unlikely_step_with_nothing_to_check_it_is_doubted(saved, good, label, step, hint):
     good[label] = good.pop("Time (s)") / 60 * step
-    assert any("--unit time=ms" in note for note in read_log(saved(good)).notes) == warned
+    assert any(f"--unit time={hint}" in note for note in read_log(saved(good)).notes) == bool(hint)
 
 
 @pytest.mark.parametrize(("label", "form"), [("recorded_at", np.s_[:]), ("Wall clock", np.s_[11:])])

@@ -1,18 +1,23 @@
 """Rows without a voltage or a current: a reading that was missed, or telemetry with each quantity on its own rows."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from edgecell_runtime.arrays import Bools, Floats
+from edgecell_runtime.arrays import Bools, Floats, Ints
 from edgecell_runtime.errors import InputError
 from edgecell_trainer.reading.roles import Column
-from edgecell_trainer.reading.table import Sheet, Table, listing, texts_of
+from edgecell_trainer.reading.table import Sheet, Table, listing, middle, texts_of
 
 _FEW, _HARDLY_ANY = 0.1, 0.05  # shares of the rows
 _STALE_S, _STALE_STEPS = 900.0, 20
 _LEAST_CODE, _CODE_TIMES = 300.0, 30  # as written, and against every other reading
+# The digits of a code: a row of nines or eights, or the end of a field of 15, 16, 31 or 32 bits.
+_CODE = re.compile("9{3,}8?|8{4,}|3276[78]|6553[456]|214748364[78]|429496729[56]")
+_LEAST_ODD_CODE = 1e7  # beyond any reading, even in µA
+_ROWS = 50_000
 _REMEDY = "mend or delete that row, or drop all such with --skip-blank"
 
 
@@ -59,22 +64,35 @@ def without_blanks(table: Table, time: str, needed: Sequence[str], notes: list[s
     return table.select(~lacking)
 
 
-def without_error_codes(table: Table, current: Column, voltage: str, notes: list[str]) -> Table:
+def without_error_codes(table: Table, current: Column, voltage: str, peak: float, notes: list[str]) -> Table:
     """A logger may write the likes of -9999 for a current that it missed. The voltage then does not answer."""
-    peak = max(table[current.label].max(), -table[current.label].min())
     if peak < _LEAST_CODE:
         return table
     size, voltage_v = np.abs(table[current.label]), table[voltage]
     rows = np.flatnonzero(odd := size > peak / _CODE_TIMES)
     if len(rows) > _HARDLY_ANY * len(table) or np.ptp(size[rows]) > 1e-4 * peak or _longest_run(odd) > 2:
         return table
-    moved_v = max(np.abs(voltage_v[rows] - voltage_v[np.clip(rows + way, 0, len(size) - 1)]).max() for way in (-2, 2))
-    if moved_v > np.ptp(voltage_v[~odd]) / 2:
+    if _answers(voltage_v, rows, odd):
         return table
-    place = table.place(int(rows[0]))
+    place, off = table.place(int(rows[0])), "(see --skip-check codes)"
     code = f"{current.label!r} reads {table[current.label][rows[0]]:g} and the voltage does not answer"
-    notes.append(f"warning: dropped {len(rows)} row(s) where {code}, first at {place}")
+    if not _CODE.fullmatch(f"{peak:.10g}".replace(".", "").rstrip("0")) and peak < _LEAST_ODD_CODE:
+        notes.append(f"warning: kept {len(rows)} row(s) where {code}, first at {place} {off}")
+        return table
+    notes.append(f"warning: dropped {len(rows)} row(s) where {code}, first at {place} {off}")
     return table.select(~odd)
+
+
+def _answers(voltage_v: Floats, rows: Ints, odd: Bools) -> bool:
+    """Whether it leaves its course at these rows or the next, the same way each time, as under a burst of load."""
+    before_v, after_v = (voltage_v[np.clip(rows + way, 0, len(odd) - 1)] for way in (-2, 3))
+    usual_v = float(np.abs(np.diff(voltage_v[~odd][:_ROWS])).mean())
+    for late in (0, 1):
+        at_v = voltage_v[np.minimum(rows + late, len(odd) - 1)]
+        beyond_v = at_v - np.clip(at_v, np.minimum(before_v, after_v), np.maximum(before_v, after_v))
+        if abs(middle(beyond_v)) > usual_v * max(4 / np.sqrt(len(rows)), 1):
+            return True
+    return False
 
 
 def _longest_run(blank: Bools) -> int:

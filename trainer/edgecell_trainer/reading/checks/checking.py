@@ -4,7 +4,7 @@ Where the file settles a contradiction it is repaired with a note, and else it i
 """
 
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,14 +14,25 @@ from edgecell_runtime.formats.notes import merged
 from edgecell_runtime.log import Log
 from edgecell_trainer.reading.checks.batteries import check_turns
 from edgecell_trainer.reading.checks.blanks import without_blanks, without_error_codes
-from edgecell_trainer.reading.checks.pace import doubt_seconds, unit_by_counter
-from edgecell_trainer.reading.checks.units import described, doubt_volts, measured, note_assumed_units, optional_columns
+from edgecell_trainer.reading.checks.pace import unit_by_counter
+from edgecell_trainer.reading.checks.slots import used_slots
+from edgecell_trainer.reading.checks.time_unit import doubt_time_unit
+from edgecell_trainer.reading.checks.units import (
+    converted,
+    described,
+    doubt_level,
+    measured,
+    note_assumed_units,
+    note_overridden_units,
+    optional_columns,
+)
 from edgecell_trainer.reading.checks.unsigned import signed_by_voltage
+from edgecell_trainer.reading.checks.wraps import unwrapped
 from edgecell_trainer.reading.counter import counter_agrees, counter_steps_ah
 from edgecell_trainer.reading.options import ReadOptions
 from edgecell_trainer.reading.roles import Column, Roles
 from edgecell_trainer.reading.sign import Evidence, find_evidence, is_bdf, refuse_unsigned, settle_sign
-from edgecell_trainer.reading.table import Sheet, Table, listing
+from edgecell_trainer.reading.table import Sheet, Table, listing, middle
 from edgecell_trainer.reading.temperature import (
     combine_sensors,
     live_probes,
@@ -31,7 +42,7 @@ from edgecell_trainer.reading.temperature import (
 )
 from edgecell_trainer.reading.vendors import Vendor
 
-_UNUSED_SLOT = (0.0, 65535.0, 65.535, -1.0)  # as BMSs fill one
+_CHAMBER_ROWS = 5000
 
 
 @dataclass(frozen=True)
@@ -53,33 +64,27 @@ class Source:
         """The name that may state a temperature: in an archive, that of the log's own file."""
         return self.sheet.member if temperature_in_name(self.sheet.member) is not None else self.name
 
+    def checks(self, name: str) -> bool:
+        return name not in self.options.skip_checks
+
 
 def checked_log(source: Source, table: Table, notes: list[str]) -> Log:
     """Of a table whose time runs forwards, in seconds."""
     roles, name = dict(source.roles), source.name
-    roles |= _used_slots(table, roles, notes)
+    if source.checks("cells"):
+        roles |= used_slots(table, roles, notes)
     needed = [column.label for role in ("current", "voltage") for column in roles[role]]
     table = without_blanks(table, roles["time"][0].label, needed, notes, skip=source.options.skip_blank)
-    table = without_error_codes(table, roles["current"][0], roles["voltage"][0].label, notes)
-    values = {"time": table[roles["time"][0].label], "current": measured(table, "current", roles["current"][0])}
-    voltages_v = [measured(table, "voltage", column) for column in roles["voltage"]]
+    table, source = _with_true_current(source, table, notes)
     optional = optional_columns(table, roles, notes)
-    sure = {*source.options.units, *["time"] * source.by_wall_clock}
-    if corrected := unit_by_counter(values["time"], values["current"], optional, roles, sure, name, notes):
-        role, column, factor = corrected
-        roles[role], values[role] = (column,), Unit(factor).applied(values[role])
-    time_s, voltage_v = values["time"], voltages_v[0] if len(voltages_v) == 1 else np.column_stack(voltages_v)
-    note_assumed_units(roles, table, notes)
-    if "time" not in sure and not source.vendor:
-        doubt_seconds(time_s, roles["time"][0], name, notes)
-    if "voltage" not in sure:
-        doubt_volts(voltage_v, roles["voltage"][0], notes)
+    time_s, voltage_v, written_a = _in_si_units(source, table, roles, optional, notes)
     mean_v = voltage_v if voltage_v.ndim == 1 else voltage_v.mean(axis=1)
-    check_turns(time_s, mean_v, name, notes)
-    temperature_c, sensors = _temperature(source, table, roles, time_s, values["current"], notes)
-    steps_ah, resets, directed = _counter(optional, time_s, values["current"])
-    current_a = _signed(source, time_s, mean_v, values["current"], steps_ah if directed else None, notes)
-    charge_ah = None if steps_ah is None else _charge(steps_ah, resets, time_s, current_a, notes)
+    if source.checks("batteries"):
+        check_turns(time_s, mean_v, written_a, name, notes)
+    temperature_c, sensors = _temperature(source, table, roles, time_s, written_a, notes)
+    steps_ah, resets, directed = _counter(optional, time_s, written_a)
+    current_a = _signed(source, time_s, mean_v, written_a, steps_ah if directed else None, notes)
+    charge_ah = None if steps_ah is None else _charge(source, steps_ah, resets, time_s, current_a, notes)
 
     is_ambient = temperature_c is not None and all(meaning(each.label, "ambient_c") for each in sensors)
     extra = {role: optional[role] for role in EXTRAS if role in optional and not (is_ambient and role == "ambient_c")}
@@ -92,34 +97,60 @@ def checked_log(source: Source, table: Table, notes: list[str]) -> Log:
     return Log(*read, name, source.sha256.result(), tuple(merged(notes)), _format(source), columns, is_ambient)
 
 
-def _used_slots(table: Table, roles: Roles, notes: list[str]) -> Roles:
-    """A BMS logs all its slots, and a slot's own probe goes with it."""
-    cells, probes = roles["voltage"], roles.get("temperature", ())
-    if len(cells) == 1:
-        return {}
-    ranges = [(np.fmin.reduce(table[each.label]), np.fmax.reduce(table[each.label])) for each in cells]
-    typical = max((high for _, high in ranges if high > 0 and high not in _UNUSED_SLOT), default=0)
-    used = [
-        not (np.isnan(low) or (low == high in _UNUSED_SLOT) or max(-low, high) < 0.01 * typical) for low, high in ranges
-    ]
-    if all(used) or not any(used):
-        return {}
-    # One before a live cell stays, so that the cells keep their numbers and the estimator flags it.
-    count = len(used) - used[::-1].index(True)
-    if dead := [each.label for each, live in zip(cells[:count], used, strict=False) if not live]:
-        notes.append(f"warning: no voltage on {listing(dead, 4)}; if that is no cell, name the others with --column")
-    if unused := [each.label for each in cells[count:]]:
-        notes.append(f"left out {listing(unused, 4)}, with 0 V or no reading throughout, as unused")
-    slotted = {"voltage": cells} | ({"temperature": probes} if len(probes) == len(cells) else {})
-    return {role: columns[:count] for role, columns in slotted.items()}
+def _with_true_current(source: Source, table: Table, notes: list[str]) -> tuple[Table, Source]:
+    """Without wraps and error codes. A current that turns out to have a sign needs none from a mode column."""
+    (current,), voltage = source.roles["current"], source.roles["voltage"][0].label
+    low, high = float(table[current.label].min()), float(table[current.label].max())
+    if source.checks("wrap") and not source.vendor:
+        written, extent = table, (low, high)
+        if source.sign_note:
+            written = replace(table, columns={**table.columns, current.label: np.abs(table[current.label])})
+            extent = 0.0, max(high, -low)
+        if (true := unwrapped(written, current, voltage, extent, notes)) is not written:
+            return true, replace(source, sign_note="", shared_sign=None)
+    if source.checks("codes"):
+        table = without_error_codes(table, current, voltage, max(high, -low), notes)
+    return table, source
+
+
+def _in_si_units(
+    source: Source, table: Table, roles: dict[str, tuple[Column, ...]], counters: dict[str, Floats], notes: list[str]
+) -> tuple[Floats, Floats, Floats]:
+    """Time, voltage and current. A unit that the counter corrects is changed in `roles`."""
+    checked, given, name = source.checks("units"), source.options.units, source.name
+    current_a = measured(table, "current", roles["current"][0], checked=checked)
+    values = {"time": table[roles["time"][0].label], "current": current_a}
+    voltages_v = [measured(table, "voltage", column, checked=checked) for column in roles["voltage"]]
+    values["voltage"] = voltages_v[0] if len(voltages_v) == 1 else np.column_stack(voltages_v)
+    if checked:
+        dated = source.by_wall_clock
+        found = unit_by_counter(
+            values["time"], current_a, counters, roles, name, notes, given=given, by_wall_clock=dated
+        )
+        if found:
+            role, column, factor = found
+            roles[role], values[role] = (column,), Unit(factor).applied(values[role])
+        if not dated and ("time" in given or not source.vendor):
+            doubt_time_unit(values["time"], roles["time"][0], name, notes, given="time" in given)
+        for role in ("voltage", "current"):
+            doubt_level(role, values[role], roles[role][0], name, notes, given=role in given)
+        note_overridden_units(roles, given, source.sheet.units, notes)
+    note_assumed_units(roles, table, notes)
+    return values["time"], values["voltage"], values["current"]
 
 
 def probes_of(source: Source, table: Table, roles: Roles, notes: list[str]) -> dict[str, Floats]:
-    read = {each.label: measured(table, "temperature", each) for each in roles.get("temperature", ())}
+    checked = source.checks("units")
+    read = {each.label: measured(table, "temperature", each, checked=checked) for each in roles.get("temperature", ())}
+    if not source.checks("probes"):
+        return read
     expected_c = source.options.temperature_c
     expected_c = temperature_in_name(source.named) if expected_c is None else expected_c
     if expected_c is None and read and all(meaning(label, "ambient_c") for label in read):  # a setpoint is constant
         expected_c = float(next(iter(read.values()))[0])
+    for chamber in roles.get("ambient_c", ()) if expected_c is None else ():
+        chamber_c = converted(table[chamber.label][:_CHAMBER_ROWS], "ambient_c", chamber)
+        expected_c = middle(chamber_c) if np.ptp(chamber_c) > 0 else None  # one that is stuck too proves nothing
     return live_probes(read, expected_c, notes)
 
 
@@ -128,7 +159,8 @@ def _temperature(
 ) -> tuple[Floats | None, tuple[Column, ...]]:
     """With the columns that it came from."""
     given_c, probes = source.options.temperature_c, probes_of(source, table, roles, notes)
-    if sensors := working_sensors(probes, time_s, notes, zero_is_absent=bool(source.vendor) or given_c is not None):
+    absent = bool(source.vendor) or given_c is not None
+    if sensors := working_sensors(probes, time_s, notes, zero_is_absent=absent, checked=source.checks("probes")):
         temperature_c = combine_sensors(sensors, len(roles["voltage"]), notes)
         notes += ["the log has its own temperature, which is used in place of the one given"] * (given_c is not None)
         return temperature_c, tuple(each for each in roles["temperature"] if each.label in sensors)
@@ -147,7 +179,8 @@ def _signed(
     if source.sign_note:
         notes.append(source.sign_note)
         return current_a
-    if asked == "auto" and not (source.vendor and -current_a.min() > current_a.max()):  # a cycler's minus is a sign
+    doubted = asked == "auto" and source.checks("unsigned")
+    if doubted and not (source.vendor and -current_a.min() > current_a.max()):  # a cycler's minus is a sign
         if (signed := signed_by_voltage(time_s, voltage_v, current_a, name, notes)) is not None:
             return signed
         refuse_unsigned(time_s, current_a, counted_ah, name)
@@ -176,14 +209,18 @@ def _counter(found: dict[str, Floats], time_s: Floats, current_a: Floats) -> tup
     return None, 0, False
 
 
-def _charge(steps_ah: Floats, resets: int, time_s: Floats, current_a: Floats, notes: list[str]) -> Floats | None:
-    for sign in (1, -1):  # a counter may count the charge taken out
-        signed_ah = steps_ah if sign > 0 else 0.0 - steps_ah
-        if counter_agrees(signed_ah, time_s, current_a):
-            if resets:
-                notes.append(f"undid {resets} reset{'s' * (resets > 1)} of the charge counter")
-            charge_ah = np.zeros(len(time_s))
-            np.cumsum(signed_ah, out=charge_ah[1:])
-            return charge_ah
-    notes.append("the charge counter disagrees with the current, and is left out")
-    return None
+def _charge(
+    source: Source, steps_ah: Floats, resets: int, time_s: Floats, current_a: Floats, notes: list[str]
+) -> Floats | None:
+    if not source.checks("counter"):
+        steps_ah = 0.0 - steps_ah if steps_ah @ current_a[1:] < 0 else steps_ah
+    elif not counter_agrees(steps_ah, time_s, current_a):
+        steps_ah = 0.0 - steps_ah  # a counter may count the charge taken out
+        if not counter_agrees(steps_ah, time_s, current_a):
+            notes.append("the charge counter disagrees with the current, and is left out (see --skip-check counter)")
+            return None
+    if resets:
+        notes.append(f"undid {resets} reset{'s' * (resets > 1)} of the charge counter")
+    charge_ah = np.zeros(len(time_s))
+    np.cumsum(steps_ah, out=charge_ah[1:])
+    return charge_ah

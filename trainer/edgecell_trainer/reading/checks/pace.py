@@ -1,22 +1,20 @@
 """Check the units of time and current against a charge counter, which is their product."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.errors import InputError
-from edgecell_runtime.formats.labels import ROLES, Unit
+from edgecell_runtime.formats.labels import ROLES
+from edgecell_trainer.reading.checks.hints import UNITS_OFF, UnitError
 from edgecell_trainer.reading.counter import integrated_steps_ah
 from edgecell_trainer.reading.roles import Column, Roles
-from edgecell_trainer.reading.table import middle
 
 _COUNTERS = ("net_charge", "charged", "discharged")
 _OTHER_UNITS = {"time": ("s", "ms", "us", "ns", "min", "h"), "current": ("A", "mA", "uA")}
 _ROWS, _STRETCHES = 200_000, 9
 _SLACK = 1.3
-_LATEST_S, _LONGEST_S = 1e11, 1e9  # beyond any Unix time, and thirty years
-_USUAL_MINUTES = (10, 15, 20, 30, 60, 120, 180, 240, 360, 720, 1440)
+_FAR_OFF = 300  # times, which no fault of a sensor explains
 
 
 def unit_by_counter(
@@ -24,28 +22,43 @@ def unit_by_counter(
     current_a: Floats,
     counters: Mapping[str, Floats],
     roles: Roles,
-    sure: set[str],
     name: str,
     notes: list[str],
+    *,
+    given: Collection[str],
+    by_wall_clock: bool,
 ) -> tuple[str, Column, float] | None:
     """A role whose unit the counter corrects, its column with that unit, and the factor on its values.
 
-    The units of the roles in `sure` are the user's word, or a wall clock's.
+    The units of the roles in `given` are the user's word, which stands with a warning.
     """
     stated = [role for role in _COUNTERS if role in counters and roles[role][0].unit_name]
     if not (ratio := _ratio(time_s[:_ROWS], current_a[:_ROWS], [counters[role][:_ROWS] for role in stated])):
         return None
-    suspects = {role: other for role in _OTHER_UNITS if role not in sure and (other := _other_unit(roles, role, ratio))}
-    found = f"{roles[stated[0]][0].label!r} counts {times_as_fast(ratio)} as the current"
+    free = ["time"] * (not by_wall_clock) + ["current"]
+    others = {role: other for role in free if (other := _other_unit(roles, role, ratio))}
+    suspects = {role: other for role, other in others.items() if role not in given}
+    counter, current = roles[stated[0]][0], roles["current"][0]
+    found = f"{counter.label!r} counts {times_as_fast(ratio)} as the current"
+    if asked := [role for role in others if role in given]:
+        remedy = "".join(f"--unit {role}={others[role][0]} or " for role in asked)
+        notes.append(f"warning: {found}, so the unit given seems wrong; give {remedy}{UNITS_OFF}")
+        return None
     unstated = [role for role in suspects if not roles[role][0].unit_name]
     if len(unstated) == 1:
         (role,), (unit, by) = unstated, suspects[unstated[0]]
-        notes.append(f"{found}, so {roles[role][0].label!r}, which has no unit, is read in {unit} (see --unit)")
-        return role, Column(roles[role][0].label, unit.lower()), by
+        label = roles[role][0].label
+        notes.append(f"{found}, so {label!r}, which has no unit, is read in {unit} (see --unit and {UNITS_OFF})")
+        return role, Column(label, unit.lower()), by
     # A counter in mAh under a label of Ah is a common slip, which only costs the counter.
-    if suspects and not (1000 / _SLACK < ratio < 1000 * _SLACK and roles[stated[0]][0].unit_name != "mah"):
-        wrong = " or ".join(f"--unit {role}={unit}" for role, (unit, _) in suspects.items())
-        raise InputError(f"{name}: {found}, so a unit is wrong; give the right one, such as {wrong}, or the counter's")
+    if 1000 / _SLACK < ratio < 1000 * _SLACK and counter.unit_name != "mah":
+        return None
+    if suspects:
+        choices = [(role, unit) for role, (unit, _) in suspects.items()]
+        raise UnitError(f"{name}: {found}, so a unit is wrong, if not the counter's own", choices)
+    if max(ratio, 1 / ratio) > _FAR_OFF:
+        found = f"{found} in {current.label!r} over {roles['time'][0].label!r}"
+        notes.append(f"warning: {found}, so a unit is wrong (see --unit and {UNITS_OFF})")
     return None
 
 
@@ -80,16 +93,3 @@ def _ratio(time_s: Floats, current_a: Floats, counters_ah: list[Floats]) -> floa
     ratios = np.array([counted.sum() / max(passed.sum(), 1e-300) for counted, passed in parts])
     ratio = float(np.median(ratios))
     return ratio if 2 * (np.abs(np.log(ratios / ratio)) < np.log(_SLACK)).sum() > len(ratios) else 0.0
-
-
-def doubt_seconds(time_s: Floats, time: Column, name: str, notes: list[str]) -> None:
-    """With nothing to check it against, a step of 1000 is likelier in ms than in s. A slow logger divides the day."""
-    if len(time_s) <= 3 or (time.unit_name and ROLES["time"].units.get(time.unit_name) != Unit(1)):
-        return
-    if time_s[-1] > _LATEST_S or time_s[-1] - time_s[0] > _LONGEST_S:
-        raise InputError(f"{name}: {time.label!r} reaches {time_s[-1]:.3g}, too much for s; give --unit time=ms or us")
-    step_s = middle(np.diff(time_s[:_ROWS]))
-    if step_s >= 500 and not any(abs(step_s / (60 * each) - 1) < 0.01 for each in _USUAL_MINUTES):
-        notes.append(
-            f"warning: {time.label!r} moves by {step_s:.6g} a row; if that is not in s, give --unit time=ms or us"
-        )

@@ -1,17 +1,22 @@
 """A table's columns in SI units, and how each is described."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.errors import InputError
-from edgecell_runtime.formats.labels import ROLES, may_be_subscript, squash
+from edgecell_runtime.formats.labels import ROLES, may_be_subscript, squash, unit_in
+from edgecell_trainer.reading.checks.hints import UNITS_OFF, UnitError
 from edgecell_trainer.reading.roles import Column, Roles
 from edgecell_trainer.reading.table import Table, middle
 
 _ASSUMED = {"time": "s", "voltage": "V", "current": "A", "temperature": "°C"}
 # Without a stated unit, a typical value between these is in another one.
-_PLAUSIBLE = {"voltage": (1000.0, np.inf, "mV"), "temperature": (150.0, 450.0, "K")}
-_MOST_V = 1500.0  # of a low-voltage DC system, and less than a cell has in mV
+_PLAUSIBLE = {"voltage": (1000.0, np.inf), "temperature": (150.0, 450.0)}
+# The least and the most that a log's level can be. 1,500 V is a DC system's limit, and less than a cell has in mV.
+_LEVELS = {"voltage": (0.5, 1500.0), "current": (0.0, 5000.0), "temperature": (-40.0, 100.0)}
+_UNITS = {"voltage": ("V", "mV", "uV"), "current": ("A", "mA", "uA"), "temperature": ("K", "degF")}
+_SAMPLE_ROWS = 1000
 _SYMBOLS = ("µs", "V", "mV", "µV", "A", "mA", "µA", "kA", "K", "Ah", "mAh", "µAh", "mAs", "W", "mW", "kW")
 _SHOWN = {squash(symbol): symbol for symbol in (*_SYMBOLS, "L/s", "L/min", "L/h", "mL/s", "mL/min")}
 _SHOWN |= {"degc": "°C", "degf": "°F"}
@@ -30,14 +35,15 @@ def converted(values: Floats, role: str, column: Column) -> Floats:
     return ROLES[role].units[column.unit_name].applied(values) if column.unit_name else values
 
 
-def measured(table: Table, role: str, column: Column) -> Floats:
+def measured(table: Table, role: str, column: Column, *, checked: bool) -> Floats:
     values = table.numbers(column.label, allow_blank=True) if role == "temperature" else table[column.label]
-    if not column.unit_name and role in _PLAUSIBLE:
-        low, high, likely = _PLAUSIBLE[role]
+    if checked and not column.unit_name and role in _PLAUSIBLE:
+        low, high = _PLAUSIBLE[role]
         if 2 * np.count_nonzero((values > low) & (values < high)) > np.count_nonzero(~np.isnan(values)):
-            raise InputError(
-                f"{table.name}: {column.label!r} has no unit, and {np.nanmedian(values):g} is too much for "
-                f"{_ASSUMED[role]}; give the unit, such as --unit {role}={likely}"
+            typical = float(np.nanmedian(values))
+            raise UnitError(
+                f"{table.name}: {column.label!r} has no unit, and {typical:g} is too much for {_ASSUMED[role]}",
+                [(role, unit) for unit in _fitting(role, typical)],
             )
     return converted(values, role, column)
 
@@ -57,9 +63,35 @@ def note_assumed_units(roles: Roles, table: Table, notes: list[str]) -> None:
     ]
 
 
-def doubt_volts(voltage_v: Floats, column: Column, notes: list[str]) -> None:
-    if (typical_v := middle(voltage_v[:: 1 + len(voltage_v) // 1000].ravel())) > _MOST_V:
-        notes.append(f"warning: {column.label!r} reads {typical_v:.5g} V; if that is in mV, give --unit voltage=mV")
+def doubt_level(role: str, values: Floats, column: Column, name: str, notes: list[str], *, given: bool) -> None:
+    """Of a voltage or a current. Too little is doubted only where the number as written would do in V."""
+    sizes = np.abs(values[:: 1 + len(values) // _SAMPLE_ROWS].ravel())
+    if not sizes.any():
+        return
+    level, (least, most) = middle(sizes[sizes > 0.01 * middle(sizes[sizes > 0])]), _LEVELS[role]
+    scale = ROLES[role].units[column.unit_name].scale if column.unit_name else 1.0
+    too_little = scale < 1 and least * scale <= level and sizes.max() < least / 5
+    if level > most or too_little:
+        found = f"{column.label!r} reads {level:.5g} {_ASSUMED[role]}, which is unlikely"
+        units = _fitting(role, level / scale)
+        if given and too_little:  # nothing else could be judged by so small a voltage
+            raise UnitError(f"{name}: {found}", [(role, unit) for unit in units])
+        notes.append(f"warning: {found}; give {''.join(f'--unit {role}={unit} or ' for unit in units)}{UNITS_OFF}")
+
+
+def _fitting(role: str, written: float) -> list[str]:
+    """The units in which a battery might read so."""
+    least, most = _LEVELS[role]
+    in_units = {unit: ROLES[role].units[squash(unit)].applied(np.array(written)) for unit in _UNITS[role]}
+    return [unit for unit, value in in_units.items() if least <= value <= most]
+
+
+def note_overridden_units(roles: Roles, given: Mapping[str, str], below: Mapping[str, str], notes: list[str]) -> None:
+    for role in (each for each in given if each in roles):
+        column, units = roles[role][0], ROLES[role].units
+        stated = unit_in(column.label, role) or squash(below.get(column.label, ""))
+        if stated in units and column.unit_name in units and units[stated] != units[column.unit_name]:
+            notes.append(f"{column.label!r} is read in {given[role]} as asked, though the file states another unit")
 
 
 def optional_columns(table: Table, roles: Roles, notes: list[str]) -> dict[str, Floats]:

@@ -13,6 +13,7 @@ _UNCLEAR, _DOUBTFUL, _PLAIN = 0.01, 0.02, 0.15  # of the charge
 _WINDOW, _GLANCE, _MOST_ROWS = 8, 50_000, 2_000_000  # rows
 _TURN, _SURE_TURN = 0.03, 0.12  # of the voltage; a cold cell that warms itself may recover by the first
 _BY_MODE = "name the column that says which way it flows with --column mode=NAME"
+_OFF = "--skip-check unsigned"
 
 
 def signed_by_voltage(
@@ -34,15 +35,17 @@ def signed_by_voltage(
     shown = all(share > _PLAIN or sure[ways == way].any() for way, share in zip((1, -1), shares, strict=True))
     turn = _largest_turn(voltage_v, size_a, starts, charges)
     if not shown and turn < _SURE_TURN and not _answers_both_ways(voltage_v[:_MOST_ROWS], size_a[:_MOST_ROWS]):
-        doubt = f"warning: the voltage both falls and rises under a current of one sign; if it has none, {_BY_MODE}"
+        found = "the voltage both falls and rises under a current of one sign"
+        doubt = f"warning: {found}; if it has none, {_BY_MODE} (see {_OFF})"
         notes += [doubt] * bool(turn > _TURN or min(shares) > _DOUBTFUL)
         return None
     found = "the current has no sign, but the voltage shows both charge and discharge"
     if not shown or turn > _TURN or sum(shares) < 1 - _UNCLEAR:
-        raise InputError(f"{name}: {found}; {_BY_MODE}; if it does flow one way only, give --current-sign")
+        raise InputError(f"{name}: {found}; {_BY_MODE}; if it does flow one way only, give --current-sign or {_OFF}")
     ways = ways[np.maximum.accumulate(np.arange(len(ways)) * (ways != 0))]  # a rest keeps the tail of a taper
     discharging = np.repeat(ways < 0, np.diff(starts, append=len(size_a))) & (size_a > 0)
-    notes.append(f"warning: {found}; by the voltage, {discharging.sum()} row(s) discharge and were made negative")
+    done = f"by the voltage, {discharging.sum()} row(s) discharge and were made negative"
+    notes.append(f"warning: {found}; {done} (see {_OFF})")
     return np.where(discharging, -size_a, size_a)
 
 
