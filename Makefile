@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-CORE := $(wildcard runtime/edgecell_runtime/*/*.[ch])
+CORE := $(shell find runtime/edgecell_runtime -name '*.[ch]')
 COMPONENT := firmware_export/edgecell_export/writing/esphome_component
 C_FILES := $(CORE) $(wildcard hil/edgecell_hil/firmware/*.[ch] $(COMPONENT)/*.h $(COMPONENT)/*.cpp tests/esphome_host/*.h)
 ESPHOME_VERSION := 2026.10.0
@@ -79,6 +79,7 @@ lint: install
 	@"$(BIN)/clang-format" --dry-run --Werror $(C_FILES)
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports"
+	"$(BIN)/python" .ci/core_order.py
 
 format: install
 	"$(BIN)/ruff" check --select I --fix

@@ -17,9 +17,9 @@ HERE = Path(os.path.relpath(Path(__file__).resolve().parent))
 PACKAGE = HERE / "edgecell_runtime"
 CORE = Extension(
     "edgecell_runtime._core",
-    sources=sorted(path.as_posix() for path in PACKAGE.glob("*/*.c")),
-    depends=sorted(path.as_posix() for path in PACKAGE.glob("core/*.h")),
-    include_dirs=[(PACKAGE / "core").as_posix()],
+    sources=sorted(path.as_posix() for path in PACKAGE.rglob("*.c")),
+    depends=sorted(path.as_posix() for path in PACKAGE.rglob("*.h")),
+    include_dirs=sorted({path.parent.as_posix() for path in PACKAGE.rglob("*.h")}),
     export_symbols=(PACKAGE / "host" / "exports.def").read_text(encoding="utf-8").partition("\nEXPORTS\n")[2].split(),
 )
 

@@ -11,13 +11,14 @@ import subprocess
 import sys
 from pathlib import Path
 
-CORE = re.compile(r"(.*/)?ec_(?!board|port)\w+\.c")  # these include only their neighbours ec_*.h
-FLAG = re.compile(r"-(std=|O|m|f|W[^l]|pedantic|DEC_(?!BOARD))")
+CORE = re.compile(r"(.*/)?ec_(?!board|port)\w+\.c")  # these include only ec_*.h, from beside them or from -I
+FLAG = re.compile(r"-(std=|O|m|f|W[^l]|pedantic|I.*edgecell_runtime/core|DEC_(?!BOARD))")
 
 
 def compiled(cache, command, source):
     """The folder of the source's object, call graph and warnings, or None if it does not compile."""
-    content = [path.read_bytes() for path in (source, *sorted(source.parent.glob("ec_*.h")))]
+    folders = [source.parent, *(Path(flag[2:]) for flag in command if flag.startswith("-I"))]
+    content = [path.read_bytes() for path in (source, *(h for each in folders for h in sorted(each.glob("ec_*.h"))))]
     folder = cache / hashlib.sha256(repr((command, source.name, content)).encode()).hexdigest()
     if not folder.exists():
         scratch = cache / str(os.getpid())

@@ -14,7 +14,7 @@ from edgecell_export.verifying.compiler import host_compiler, run_tool
 from edgecell_hil.flow.duty import field_duty
 from edgecell_hil.flow.identification import identify, log_of
 from edgecell_hil.plants.lithium import simulated_logs
-from edgecell_runtime.bridge.native import CORE_SOURCES
+from edgecell_runtime.bridge.native import core_paths
 from edgecell_runtime.formats.modelfile import load_model, save_model
 from edgecell_runtime.maps.ann import Ann
 from edgecell_runtime.model import Signal
@@ -74,7 +74,8 @@ def sanitised_c(tmp_path_factory):
             "return 0; }\n"
         )
         flags = ["-std=c99", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-        run_tool([*host_compiler(), *flags, f"-I{CORE_SOURCES}", "main.c", *arguments, "-o", "loop"], folder)
+        flags += sorted({f"-I{path.parent}" for path in core_paths().values()})
+        run_tool([*host_compiler(), *flags, "main.c", *arguments, "-o", "loop"], folder)
 
         def run(rows):
             done = subprocess.run(

@@ -12,7 +12,8 @@ from edgecell_export.family import Deviation, Routine, check_deviations, family_
 from edgecell_export.verifying.compiler import STRICT_FLAGS, first_line, host_compiler, run_tool
 from edgecell_export.verifying.footprint import Footprint, footprint, prepare_target
 from edgecell_export.verifying.onnx_file import onnx_deviations
-from edgecell_export.writing.core_files import core_files
+from edgecell_export.writing import single_file as joined
+from edgecell_export.writing.core_files import content_id, core_files, core_id
 from edgecell_export.writing.esphome import esphome_files
 from edgecell_export.writing.folder import publish
 from edgecell_export.writing.header import header_text, headers_of
@@ -78,13 +79,16 @@ def export(
     zephyr: bool = False,
     esphome: bool = False,
     capacity_ah: float | None = None,
+    single_file: bool = False,
 ) -> ExportReport:
     """Write models as C and ONNX into a folder, with the core that runs them, and verify the result.
 
     A model is named by its key in a mapping, else by its file, else by its kind. `capacity_ah` resizes cell
-    models. If any model is refused or any check fails, this raises `InputError` and the folder stays as it was.
+    models. With `single_file`, the core is edgecell.c and edgecell.h. If any model is refused or any check fails, this
+    raises `InputError` and the folder stays as it was.
     """
-    return _export(_items(models, capacity_ah), directory, arduino=arduino, zephyr=zephyr, esphome=esphome)
+    items = _items(models, capacity_ah, reserved=(joined.STEM,) * single_file)
+    return _export(items, directory, arduino=arduino, zephyr=zephyr, esphome=esphome, single_file=single_file)
 
 
 def export_unmeasured(name: str, model: Model, directory: PathLike) -> ExportReport:
@@ -99,11 +103,14 @@ def _export(
     arduino: bool = False,
     zephyr: bool = False,
     esphome: bool = False,
+    single_file: bool = False,
     measures: bool = True,
 ) -> ExportReport:
     if esphome and not any(item.model.kind == "cell" for item in items):
         raise InputError("the ESPHome component needs a cell model; give one from `fit cell` or `preset`")
-    files = core_files(header for item in items for header in headers_of(item.fixed))
+    headers = {header for item in items for header in headers_of(item.fixed)}
+    files = joined.single_files(headers) if single_file else core_files(headers)
+    version = content_id(b"".join(files.values())) if single_file else core_id()
     core_sources = tuple(name for name in files if name.endswith(".c"))
     notes: list[str] = []
     try:
@@ -124,9 +131,9 @@ def _export(
         passed = has_core and _run_selftest(Path(scratch), sorted(files), notes)
         costs = _footprints(Path(scratch), core_sources, items, notes) if measures else {}
     named = {item.name: item.fixed for item in items}
-    project = cmake_files(named, core_sources, selftest=has_core)
+    project = cmake_files(named, core_sources, version, selftest=has_core)
     if arduino:
-        project |= arduino_files(named, files)
+        project |= arduino_files(named, core_sources, files)
     if zephyr:
         project |= zephyr_files(named, core_sources)
         notes.append("the Zephyr module follows the documentation of Zephyr 3.4 and later, but has never been built")
@@ -139,11 +146,15 @@ def _export(
         if note.startswith(_UNCHECKED):  # before the folder changes, for those who make warnings errors
             warnings.warn(note, UncheckedWarning, stacklevel=3)
     publish(files, Path(directory))
+    if left := sorted(path.name for path in Path(directory).glob("ec_*.c" if single_file else joined.SOURCE)):
+        notes.append(f"the folder holds the core a second time, in {', '.join(left)}; leave that out of your build")
     measured = tuple(replace(model, footprints=costs.get(model.name, ())) for model in exported)
     return ExportReport(Path(directory), measured, tuple(sorted(files)), core_sources, passed, tuple(notes))
 
 
-def _items(models: Source | Iterable[Source] | Mapping[str, Source], capacity_ah: float | None) -> list[_Item]:
+def _items(
+    models: Source | Iterable[Source] | Mapping[str, Source], capacity_ah: float | None, reserved: tuple[str, ...] = ()
+) -> list[_Item]:
     if isinstance(models, Model | str | os.PathLike):
         models = [models]
     pairs = list(models.items()) if isinstance(models, Mapping) else [("", source) for source in models]
@@ -160,7 +171,7 @@ def _items(models: Source | Iterable[Source] | Mapping[str, Source], capacity_ah
             items.append(_Item(label, name, model, family_of(model.kind).quantise(model, None, None)))
     if capacity_ah is not None and not any(item.model.kind == "cell" for item in items):
         raise InputError("only a cell model takes a capacity, and none was given")
-    names = unique_names([(item.name, item.fixed) for item in items])
+    names = unique_names([(item.name, item.fixed) for item in items], reserved)
     return [replace(item, name=name) for item, name in zip(items, names, strict=True)]
 
 
@@ -177,7 +188,8 @@ def _generate(item: _Item, files: dict[str, bytes], has_core: bool) -> ExportedM
     name, model, fixed = item.name, item.model, item.fixed
     family = family_of(model.kind)
     graph = family.graph(model)
-    files[f"{name}.h"] = header_text(name, fixed, headers_of(item.fixed), selftest=has_core).encode()
+    includes = [joined.HEADER] if joined.SOURCE in files else headers_of(fixed)
+    files[f"{name}.h"] = header_text(name, fixed, includes, selftest=has_core).encode()
     files[f"{name}.fixed.json"] = model_text(fixed).encode()
     files[f"{name}.onnx"] = onnx_bytes(graph, name, fixed.source_sha256)
     deviations = family.deviations(model, fixed) if has_core else []

@@ -50,7 +50,7 @@ def test_the_report_lists_what_was_written_and_verified(report):
     assert sorted(written) == list(report.files)
     assert {"first.h", "first.onnx", "first.fixed.json", "first_selftest.c"} < set(written)
     assert report.core_sources == ("ec_ann.c", "ec_math.c")
-    assert all(written[name] == (native.CORE_SOURCES / name).read_bytes() for name in report.core_sources)
+    assert all(written[name] == (native.core_paths()[name]).read_bytes() for name in report.core_sources)
     assert report.selftest_passed
     assert 0 < report.models[0].deviations[0].rms < report.models[0].deviations[0].largest < 1e-4
 

@@ -25,7 +25,7 @@ def test_windows_is_asked_to_export_every_function_that_python_names(monkeypatch
     named = set(re.findall(r'(?:call\(\s*|Function\("\w+", )"(ec_\w+)"', python))
     assert set(cores[0].export_symbols) == named and all(hasattr(native.library(), name) for name in named)
     host = [source for source in cores[0].sources if "/host/" in source]
-    command = ["gcc", "-E", "-D_WIN32", f"-I{native.CORE_SOURCES}", *host]
+    command = ["gcc", "-E", "-D_WIN32", *(f"-I{each}" for each in cores[0].include_dirs), *host]
     assert "PyInit__core(void)" in subprocess.run(command, capture_output=True, text=True).stdout
 
 

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 def command(
     models: Annotated[list[Path], typer.Argument(help="Model files. Each is named in C after its file.")],
     out: Annotated[Path, typer.Option("--out", "-o", help="The folder to write.")],
+    single_file: Annotated[
+        bool, typer.Option("--single-file", help="Write the core as edgecell.c and edgecell.h.")
+    ] = False,
     arduino: Annotated[bool, typer.Option("--arduino", help="Also write an Arduino library.")] = False,
     zephyr: Annotated[bool, typer.Option("--zephyr", help="Also make it a Zephyr module.")] = False,
     esphome: Annotated[bool, typer.Option("--esphome", help="Also write an ESPHome component.")] = False,
@@ -28,7 +31,15 @@ def command(
 
     # The notes say the same as the warning.
     with terminal.progress("exporting and verifying"), catch_warnings(action="ignore", category=UncheckedWarning):
-        report = edgecell.export(models, out, arduino=arduino, zephyr=zephyr, esphome=esphome, capacity_ah=capacity_ah)
+        report = edgecell.export(
+            models,
+            out,
+            arduino=arduino,
+            zephyr=zephyr,
+            esphome=esphome,
+            capacity_ah=capacity_ah,
+            single_file=single_file,
+        )
     terminal.finish(result(report), lines(report), report.notes, as_json=as_json)
 
 

@@ -33,12 +33,12 @@ _RESERVED_FORMS = re.compile(r"\d.*|ec(_.*)?|.*_t|(u?int|size|ptrdiff|wchar).*_(
 _LONGEST = 48
 
 
-def unique_names(wanted: Sequence[tuple[str, FixedModel]]) -> list[str]:
+def unique_names(wanted: Sequence[tuple[str, FixedModel]], reserved: Sequence[str] = ()) -> list[str]:
     """Names whose files and symbols all differ, even where letter case is ignored."""
     names: list[str] = []
     taken: set[str] = set()
     for words, model in wanted:
-        for name in _numbered(_identifier(words, model.family)):
+        for name in _numbered(_identifier(words, model.family, reserved)):
             symbols = _symbols(name, constant_names(name, model))
             if not symbols & taken:
                 break
@@ -47,10 +47,10 @@ def unique_names(wanted: Sequence[tuple[str, FixedModel]]) -> list[str]:
     return names
 
 
-def _identifier(words: str, fallback: str) -> str:
+def _identifier(words: str, fallback: str, reserved: Sequence[str]) -> str:
     letters = "".join(c for c in unicodedata.normalize("NFKD", words) if not unicodedata.combining(c))
     name = "_".join(re.findall(r"[A-Za-z0-9]+", letters))[:_LONGEST].rstrip("_") or fallback
-    if name.lower() in _RESERVED or _RESERVED_FORMS.fullmatch(name.lower()):
+    if name.lower() in _RESERVED.union(reserved) or _RESERVED_FORMS.fullmatch(name.lower()):
         return f"model_{name}"
     return name
 

@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 from edgecell_export.family import family_of
-from edgecell_export.writing.core_files import core_id
 from edgecell_export.writing.source_text import SIGNATURE, comment, comment_text
 from edgecell_runtime.bridge.fixed import FixedModel
 from edgecell_runtime.bridge.layout import layout_of
@@ -23,7 +22,8 @@ endif()
 get_target_property(present_core edgecell EDGECELL_CORE)
 get_target_property(present_files edgecell EDGECELL_FILES)
 if(NOT present_core STREQUAL core_id)
-    message(FATAL_ERROR "Another export in this project has another core. Export all folders with one edgecell.")
+    message(FATAL_ERROR "Another export in this project has another core. Export all folders with one edgecell, "
+        "and without --single-file; or export all models into one folder.")
 endif()
 foreach(name IN LISTS model_headers)
     if(name IN_LIST present_files)
@@ -80,7 +80,9 @@ static int32_t ec_sample(void)
 """
 
 
-def cmake_files(models: Mapping[str, FixedModel], sources: Sequence[str], *, selftest: bool) -> dict[str, str]:
+def cmake_files(
+    models: Mapping[str, FixedModel], sources: Sequence[str], core_id: str, *, selftest: bool
+) -> dict[str, str]:
     tests = " ".join(f"{name}_selftest.c" for name in models)
     testing = f"""
     if(NOT CMAKE_CROSSCOMPILING)
@@ -96,7 +98,7 @@ def cmake_files(models: Mapping[str, FixedModel], sources: Sequence[str], *, sel
 cmake_minimum_required(VERSION 3.13)
 project(edgecell C)
 
-set(core_id {core_id()})
+set(core_id {core_id})
 set(core_sources {" ".join(sources)})
 set(model_headers {" ".join(f"{name.lower()}.h" for name in models)})
 
@@ -110,7 +112,9 @@ endif()
     }
 
 
-def arduino_files(models: Mapping[str, FixedModel], files: Mapping[str, bytes]) -> dict[str, str]:
+def arduino_files(
+    models: Mapping[str, FixedModel], core_sources: Sequence[str], files: Mapping[str, bytes]
+) -> dict[str, str]:
     """A library in a folder of its own, since Arduino compiles every source that it finds."""
     name = next(iter(models))
     sketch = """\
@@ -133,7 +137,7 @@ void loop()
     }}
 }}
 """
-    sources = {each: data for each, data in files.items() if each.startswith("ec_") or each.endswith(".h")}
+    sources = {each: data for each, data in files.items() if each in core_sources or each.endswith(".h")}
     library = {
         "library.properties": f"""\
 # {SIGNATURE}

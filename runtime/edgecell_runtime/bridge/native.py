@@ -16,6 +16,12 @@ _FAILURE = Path(__file__).parents[1] / "_core.failure.txt"  # why the installati
 _REMEDY = "reinstall edgecell from a wheel or with a working C compiler, or use the float backend"
 
 
+@functools.cache
+def core_paths() -> dict[str, Path]:
+    """The core's files by their names, which differ across its folders. They include each other by those names."""
+    return {path.name: path for path in sorted(CORE_SOURCES.rglob("*.[ch]"), key=lambda path: path.name)}
+
+
 def is_built() -> bool:
     try:
         return bool(library())

@@ -1,16 +1,16 @@
 """Count each cell's charge, and re-anchor it at rest through the learned map (Jamlouie 2018).
 
-core/ec_count.c is the integer twin.
+core/cell/ec_count.c is the integer twin.
 """
 
 import numpy as np
 
 from edgecell_runtime.arrays import Bools, Floats
-from edgecell_runtime.cell.belief import between, display_allowance, limited, unit
+from edgecell_runtime.cell.filter.belief import between, display_allowance, limited, unit
+from edgecell_runtime.cell.filter.watch import RESTING_C_RATE
 from edgecell_runtime.cell.model import ERROR, HYSTERESIS, LOADS, CellModel
 from edgecell_runtime.cell.sample import GAP_S, TICK_S, Sample
 from edgecell_runtime.cell.status import GAP
-from edgecell_runtime.cell.watch import RESTING_C_RATE
 
 _REST_S = 600.0
 _MAP_SIGMA = 1 / 128

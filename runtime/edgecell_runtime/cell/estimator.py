@@ -13,8 +13,8 @@ from edgecell_runtime.bridge.fixed import FixedModel
 from edgecell_runtime.bridge.onnx_graph import Graph
 from edgecell_runtime.cell import state
 from edgecell_runtime.cell.counting import Counting
+from edgecell_runtime.cell.filter.window import Kalman
 from edgecell_runtime.cell.fixed import NO_TEMPERATURE, Core, elapsed_ms, readings
-from edgecell_runtime.cell.floating import Kalman
 from edgecell_runtime.cell.gauge import state as gauge_state
 from edgecell_runtime.cell.gauge.fixed import VALUES, CoreGauge, in_units
 from edgecell_runtime.cell.gauge.floating import FloatGauge

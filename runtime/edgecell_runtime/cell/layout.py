@@ -1,4 +1,4 @@
-"""`ec_cell_t`, as core/ec_soc.h declares it."""
+"""`ec_cell_t`, as core/cell/ec_soc.h declares it."""
 
 import itertools
 

@@ -1,4 +1,4 @@
-"""What a series pack can use of its cells. core/ec_pack.c is the same in integers."""
+"""What a series pack can use of its cells. core/cell/ec_pack.c is the same in integers."""
 
 from dataclasses import dataclass
 

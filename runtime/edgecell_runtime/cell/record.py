@@ -1,4 +1,4 @@
-"""Versioned, checksummed records of saved bytes, as in core/ec_record.h."""
+"""Versioned, checksummed records of saved bytes, as in core/cell/ec_record.h."""
 
 import struct
 import zlib

@@ -1,4 +1,4 @@
-"""The float estimators' states, in the bytes of core/ec_state.c. Their open window is counted, not kept."""
+"""The float estimators' states, in the bytes of core/cell/ec_state.c. Their open window is counted, not kept."""
 
 import copy
 import struct
@@ -6,11 +6,11 @@ import struct
 import numpy as np
 
 from edgecell_runtime.arrays import Floats, Ints
-from edgecell_runtime.cell.belief import SETTLED_S, Belief, mean_of, steps_of
 from edgecell_runtime.cell.counting import Counting
-from edgecell_runtime.cell.covariance import BIAS, SOC
-from edgecell_runtime.cell.floating import Kalman
-from edgecell_runtime.cell.kalman import reported_sigma
+from edgecell_runtime.cell.filter.belief import SETTLED_S, Belief, mean_of, steps_of
+from edgecell_runtime.cell.filter.covariance import BIAS, SOC
+from edgecell_runtime.cell.filter.kalman import reported_sigma
+from edgecell_runtime.cell.filter.window import Kalman
 from edgecell_runtime.cell.record import HEAD, is_sound, sealed
 from edgecell_runtime.cell.status import NO_CURRENT
 from edgecell_runtime.errors import InputError

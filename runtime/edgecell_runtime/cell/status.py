@@ -1,4 +1,4 @@
-"""The bits of an estimate's `status`, as in core/ec_soc.h, and what each means."""
+"""The bits of an estimate's `status`, as in core/cell/ec_soc.h, and what each means."""
 
 from collections.abc import Iterable
 

@@ -12,7 +12,7 @@ from edgecell_runtime.cell.resizing import current_tables
 from edgecell_runtime.errors import InputError
 
 _LEAST_OCV_STEPS = 500
-# The covariance holds each state times one of these, in Q30 (core/ec_covariance.h).
+# The covariance holds each state times one of these, in Q30 (core/cell/filter/ec_covariance.h).
 _STATE_SCALES = np.array([2, 32, 8, 4])
 
 

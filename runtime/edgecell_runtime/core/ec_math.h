@@ -7,6 +7,7 @@
 /* C99 leaves >> of a negative number to the compiler. The core needs it to keep the sign. */
 typedef char ec_shift_keeps_sign[(INT32_C(-2) >> 1) == -1 ? 1 : -1];
 
+#define EC_ONE_Q14 (INT32_C(1) << 14)
 #define EC_ONE_Q15 (INT32_C(1) << 15)
 #define EC_ONE_Q30 (INT32_C(1) << 30)
 

@@ -1,4 +1,4 @@
-"""The flow controller in floating point. core/ec_flow.c is its integer twin."""
+"""The flow controller in floating point. core/flow/ec_flow.c is its integer twin."""
 
 import math
 

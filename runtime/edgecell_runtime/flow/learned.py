@@ -1,4 +1,4 @@
-"""The controller of a model with networks, in floating point. core/ec_flow.c has its integer twin."""
+"""The controller of a model with networks, in floating point. core/flow/ec_flow.c has its integer twin."""
 
 import math
 

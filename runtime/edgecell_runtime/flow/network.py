@@ -1,4 +1,4 @@
-"""The small RBF networks in a flow model. core/ec_network.c is the integer twin."""
+"""The small RBF networks in a flow model. core/flow/ec_network.c is the integer twin."""
 
 from dataclasses import dataclass
 

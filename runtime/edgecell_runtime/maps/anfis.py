@@ -14,7 +14,7 @@ from edgecell_runtime.errors import InputError
 from edgecell_runtime.maps import scaling
 from edgecell_runtime.model import Map
 
-MOST_INPUTS, MOST_SETS = 12, 255  # as in core/ec_anfis.h
+MOST_INPUTS, MOST_SETS = 12, 255  # as in core/maps/ec_anfis.h
 # The core indexes its tables with an int, which may have 16 bits.
 MOST_CONSEQUENTS = 2**15 - 1
 # A set's grade is exp(-distance^2). The distance stops here, so that its square fits the core's format.

@@ -1,4 +1,4 @@
-"""Learned maps work on signals scaled to -1..1. core/ec_scale.h is the same in integers."""
+"""Learned maps work on signals scaled to -1..1. core/maps/ec_scale.h is the same in integers."""
 
 import math
 from collections.abc import Sequence

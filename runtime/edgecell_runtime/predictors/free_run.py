@@ -1,6 +1,6 @@
 """The part of a voltage model that runs free: Gaussian nodes on the counted charge, weighting filters of the current.
 
-No voltage is fed back, so an error does not grow. core/ec_free_run.c is the same in integers.
+No voltage is fed back, so an error does not grow. core/predictors/ec_free_run.c is the same in integers.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from edgecell_runtime.maps.rbf import Rbf
 from edgecell_runtime.maps.scaling import INT32_MAX
 from edgecell_runtime.model import Signal
 
-# The limits of core/ec_voltage.h and core/ec_free_run.c.
+# The limits of core/predictors/ec_voltage.h and core/predictors/ec_free_run.c.
 FILTERS = 3
 MOST_CURRENT = 4.0  # in units of `FreeRun.unit_a`
 MOST_LOSS = 0.25

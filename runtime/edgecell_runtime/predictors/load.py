@@ -1,4 +1,7 @@
-"""Forecast tomorrow's mean power in each zone of the day (Jamlouie 2018). core/ec_load.c is the same in integers."""
+"""Forecast tomorrow's mean power in each zone of the day (Jamlouie 2018).
+
+core/predictors/ec_load.c is the same in integers.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -19,7 +19,7 @@ from edgecell_runtime.model import Model
 from edgecell_runtime.predictors.free_run import LAYOUT as FREE_RUN_LAYOUT
 from edgecell_runtime.predictors.free_run import STATE, FreeRun, run
 
-# The limits of core/ec_voltage.h.
+# The limits of core/predictors/ec_voltage.h.
 LONGEST_LAG, MOST_LAGS = 32, 8
 READING_LIMIT = 2**30 - 1
 RUNS_FREE = 2  # as `changes` in the tables

@@ -42,9 +42,10 @@ def on_avr(folder, sources):
     return (done.stdout + done.stderr).decode(errors="replace")
 
 
+@pytest.mark.parametrize("single_file", [False, pytest.param(True, marks=pytest.mark.long)])
 @pytest.mark.parametrize("fixture", ["cell_model", "flow_model"])
-def test_the_self_test_passes(request, tmp_path, fixture):
-    report = edgecell.export({"m": request.getfixturevalue(fixture)}, tmp_path)
+def test_the_self_test_passes(request, tmp_path, fixture, single_file):
+    report = edgecell.export({"m": request.getfixturevalue(fixture)}, tmp_path, single_file=single_file)
     assert "passed" in on_avr(tmp_path, report.core_sources)
 
 

@@ -9,7 +9,6 @@ import pytest
 from edgecell_export.package import export_unmeasured
 from edgecell_export.verifying.compiler import run_tool
 from edgecell_runtime import load_model
-from edgecell_runtime.bridge.native import CORE_SOURCES
 
 V1 = Path(__file__).parents[2] / "released" / "v1"
 needs_cmake = pytest.mark.skipif(not shutil.which("cmake"), reason="needs cmake")
@@ -37,12 +36,6 @@ def project(tmp_path_factory):
 def test_an_export_links_and_passes_as_cpp(project, tmp_path):
     run_tool(["g++", "-x", "c++", *project.glob("load/*.c"), "-o", "selftest"], tmp_path)
     assert "load: passed" in run_tool([tmp_path / "selftest"], tmp_path)
-
-
-@needs_cpp
-def test_all_of_the_core_is_also_cpp(tmp_path):
-    flags = ["-x", "c++", "-std=c++11", "-Wall", "-Wextra", "-pedantic", "-Werror", "-fsyntax-only"]
-    run_tool(["g++", *flags, *CORE_SOURCES.glob("*.c")], tmp_path)
 
 
 @needs_cmake

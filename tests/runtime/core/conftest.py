@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from edgecell_export import quantise
-from edgecell_export.writing.core_files import core_files
+from edgecell_export.writing.core_files import needed_files
 from edgecell_export.writing.header import header_text
-from edgecell_runtime.bridge.native import CORE_SOURCES
+from edgecell_runtime.bridge.native import core_paths
 from edgecell_runtime.cell.model import Dynamics, Tuning
 
 
@@ -34,5 +34,5 @@ def sanitised_cell(cell_model, sanitised_c):
     models = {"plain": cell_model, "harsh": harsh_model(cell_model)}
     includes = ["ec_gauge.h", "ec_ann.h"]
     headers = "".join(header_text(name, quantise(model), includes, selftest=False) for name, model in models.items())
-    sources = [CORE_SOURCES / name for name in core_files(includes) if name.endswith(".c")]
+    sources = [core_paths()[name] for name in needed_files(includes) if name.endswith(".c")]
     return lambda body, inputs, outputs, *flags: sanitised_c(headers, body, inputs, outputs, [*flags, *sources])

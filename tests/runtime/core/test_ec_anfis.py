@@ -8,7 +8,7 @@ import pytest
 from edgecell.api import predict
 from edgecell_export import export, quantise
 from edgecell_export.writing.header import header_text
-from edgecell_runtime.bridge.native import CORE_SOURCES
+from edgecell_runtime.bridge.native import core_paths
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.modelfile import load_model, save_model
 from edgecell_runtime.maps.anfis import Anfis
@@ -49,7 +49,7 @@ def test_no_input_causes_undefined_behaviour_at_the_limits_of_the_formats(saniti
     sigmas = np.resize([0.0007, 0.3, 50.0], 12)
     model = replace(model, sigmas=sigmas, consequents=np.full((28, 2, 4), 505.0) * [[1], [-1]])
     fixed = quantise(model, output_scales=(1e6, 1e6))
-    sources = ["-DEC_NARROW_MULTIPLY", CORE_SOURCES / "ec_anfis.c", CORE_SOURCES / "ec_math.c"]
+    sources = ["-DEC_NARROW_MULTIPLY", core_paths()["ec_anfis.c"], core_paths()["ec_math.c"]]
     header = header_text("fuzzy", fixed, ["ec_anfis.h"], selftest=False)
     rows = any_int32((20_000, 3), 0)
     outputs = sanitised_c(header, "ec_map_evaluate(&fuzzy, in, out);", 3, 2, sources)(rows)

@@ -5,12 +5,12 @@ import pytest
 
 from edgecell_export import quantise
 from edgecell_export.writing.header import header_text
-from edgecell_runtime.bridge.native import CORE_SOURCES
+from edgecell_runtime.bridge.native import core_paths
 from edgecell_runtime.maps.evaluation import evaluate_integers
 
 
 def test_tanh_is_odd_bounded_and_within_its_stated_error(sanitised_c):
-    run = sanitised_c('#include "ec_ann.c"', "out[0] = tanh_q16(in[0]);", 1, 1, [CORE_SOURCES / "ec_math.c"])
+    run = sanitised_c('#include "ec_ann.c"', "out[0] = tanh_q16(in[0]);", 1, 1, [core_paths()["ec_math.c"]])
     x = np.append(np.arange(0, 7 * 2**20, 5), 2**31 - 1)
     result = run(x)[:, 0]
     assert np.abs(result / 2**16 - np.tanh(x / 2**20)).max() < 3e-5
@@ -34,7 +34,7 @@ def test_no_input_causes_undefined_behaviour(sanitised_c, any_int32, random_ann,
         "ec_map_evaluate(&net, in, out);",
         3,
         2,
-        ["-DEC_NARROW_MULTIPLY", CORE_SOURCES / "ec_ann.c", CORE_SOURCES / "ec_math.c"],
+        ["-DEC_NARROW_MULTIPLY", core_paths()["ec_ann.c"], core_paths()["ec_math.c"]],
     )
     rows = any_int32((50_000, 3), 0)
     outputs = run(rows)

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from edgecell_runtime.bridge.native import CORE_SOURCES
+from edgecell_runtime.bridge.native import core_paths
 
 MAX = 2**31 - 1
 ROWS = 60_000
@@ -25,7 +25,7 @@ default: out[0] = ec_exp_neg(in[1]);
 def core(sanitised_c):
     """Runs a function with the wide and with the narrow multiply, which must agree bit for bit."""
     builds = [
-        sanitised_c('#include "ec_math.h"', BODY, 4, 1, [*flags, CORE_SOURCES / "ec_math.c"])
+        sanitised_c('#include "ec_math.h"', BODY, 4, 1, [*flags, core_paths()["ec_math.c"]])
         for flags in ([], ["-DEC_NARROW_MULTIPLY"])
     ]
 

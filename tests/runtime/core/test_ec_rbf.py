@@ -6,7 +6,7 @@ import pytest
 from edgecell_export import quantise
 from edgecell_export.writing.header import header_text
 from edgecell_export.writing.onnx_file import onnx_graph
-from edgecell_runtime.bridge.native import CORE_SOURCES
+from edgecell_runtime.bridge.native import core_paths
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.maps.evaluation import evaluate_integers
 from edgecell_runtime.maps.rbf import Rbf
@@ -45,7 +45,7 @@ def test_no_input_causes_undefined_behaviour(sanitised_c, any_int32, at_the_limi
         model.centres[:2], model.sharpness[:2], model.sharpness[2:] = [[1024], [-1024]], 2895, 0
         model.weights[:] = [[145], [-145]]
     fixed = quantise(model)
-    sources = ["-DEC_NARROW_MULTIPLY", CORE_SOURCES / "ec_rbf.c", CORE_SOURCES / "ec_math.c"]
+    sources = ["-DEC_NARROW_MULTIPLY", core_paths()["ec_rbf.c"], core_paths()["ec_math.c"]]
     header = header_text("net", fixed, ["ec_rbf.h"], selftest=False)
     rows = any_int32((30_000, 3), 0)
     outputs = sanitised_c(header, "ec_map_evaluate(&net, in, out);", 3, 2, sources)(rows)

@@ -13,7 +13,7 @@ from edgecell_export.writing.header import header_text
 from edgecell_hil.flow.duty import FIELD_METERS, Duty
 from edgecell_hil.flow.loop import close_loop
 from edgecell_hil.plants.vanadium import FIELD
-from edgecell_runtime.bridge.native import CORE_SOURCES
+from edgecell_runtime.bridge.native import core_paths
 from edgecell_runtime.flow.control import FlowController
 from edgecell_runtime.flow.learned import LearnedController
 from edgecell_runtime.flow.shen import Narx, outputs_and_jacobian
@@ -178,7 +178,7 @@ def test_the_core_keeps_its_limits_on_any_input(flow_model, sanitised_c, any_int
     for (m = 0; m < 4; m++) {
         ec_flow_step(&s[m], all[m], in[0], in[1], in[2], in[3], (uint32_t)in[4]);
         ec_flow_read(&s[m], all[m], &d); out[2 * m] = d.flow_ul_s; out[2 * m + 1] = d.soc_ppm; }"""
-    sources = [CORE_SOURCES / f"ec_{name}.c" for name in ("flow", "horizon", "stack", "network", "math")]
+    sources = [core_paths()[f"ec_{name}.c"] for name in ("flow", "horizon", "stack", "network", "math")]
     tame = random.integers(
         [15_000, -450_000_000, 0, 0, 0], [36_000, 450_000_000, 4_000_000, 5_000_000, 20_000], (20000, 5)
     )

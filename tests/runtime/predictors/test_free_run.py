@@ -7,7 +7,7 @@ import pytest
 from edgecell import api, load_model, save_model
 from edgecell_export import quantise
 from edgecell_export.writing.header import header_text
-from edgecell_runtime.bridge.native import CORE_SOURCES
+from edgecell_runtime.bridge.native import core_paths
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
 from edgecell_runtime.maps.rbf import Rbf
@@ -145,7 +145,7 @@ def test_no_input_causes_undefined_behaviour_and_a_measured_sample_ends_a_run(sa
         else ec_voltage_advance(&cell, &net, in[1], (uint32_t)in[2], out);
         row++;"""
     names = ("voltage", "free_run", "rbf", "math")
-    sources = ["-DEC_NARROW_MULTIPLY", *(CORE_SOURCES / f"ec_{name}.c" for name in names)]
+    sources = ["-DEC_NARROW_MULTIPLY", *(core_paths()[f"ec_{name}.c"] for name in names)]
     run_c = sanitised_c(header_text("net", fixed, ["ec_free_run.h", "ec_rbf.h"], selftest=False), body, 3, 1, sources)
     rows = any_int32((20_000, 3), 0).astype(np.int32)
     expected = [predict_integers(fixed, each, free_run=True)[0] for each in np.split(rows[:10_000], 100)]

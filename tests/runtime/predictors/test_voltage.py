@@ -6,7 +6,7 @@ import pytest
 from edgecell import api
 from edgecell_export import quantise
 from edgecell_export.writing.header import header_text
-from edgecell_runtime.bridge.native import CORE_SOURCES
+from edgecell_runtime.bridge.native import core_paths
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
 from edgecell_runtime.maps.rbf import Rbf
@@ -77,7 +77,7 @@ def test_no_input_causes_undefined_behaviour(sanitised_c, any_int32, free_run):
     body = f"""static ec_voltage_t cell; out[0] = 0;
         if (!{step}(&cell, &net, in[1], (uint32_t)in[2], out) || !{free_run:d})
             ec_voltage_record(&cell, in[0], in[1]);"""
-    sources = ["-DEC_NARROW_MULTIPLY", *(CORE_SOURCES / f"ec_{name}.c" for name in ("voltage", "rbf", "math"))]
+    sources = ["-DEC_NARROW_MULTIPLY", *(core_paths()[f"ec_{name}.c"] for name in ("voltage", "rbf", "math"))]
     run = sanitised_c(header_text("net", fixed, ["ec_voltage.h", "ec_rbf.h"], selftest=False), body, 3, 1, sources)
     rows = any_int32((30_000, 3), 0).astype(np.int32)
     np.testing.assert_array_equal(run(rows)[:, 0], predict_integers(fixed, rows, free_run=free_run)[0])

@@ -7,7 +7,7 @@ import edgecell
 from edgecell.main import main
 from edgecell.reproductions.jusoh import PUBLISHED, enertech_curves, errors_mv, published_curves
 from edgecell_export.writing.header import header_text
-from edgecell_runtime.bridge.native import CORE_SOURCES
+from edgecell_runtime.bridge.native import core_paths
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
 from edgecell_trainer.predictors.tremblay import fit_tremblay
@@ -89,6 +89,6 @@ def test_the_core_takes_any_input(sanitised_c, any_int32):
     body = "static ec_tremblay_t s; if (in[2] & 1) ec_tremblay_init(&s, in[2]);"
     body += "out[0] = ec_tremblay_step(&s, &m, in[0], in[1]);"
     header = header_text("m", edgecell.quantise(PUBLISHED), ["ec_tremblay.h"], selftest=False)
-    run = sanitised_c(header, body, 3, 1, [CORE_SOURCES / "ec_tremblay.c", CORE_SOURCES / "ec_math.c"])
+    run = sanitised_c(header, body, 3, 1, [core_paths()["ec_tremblay.c"], core_paths()["ec_math.c"]])
     voltage_uv = run(any_int32((20000, 3), 0))
     assert -4e6 < voltage_uv.min() < voltage_uv.max() < 8e6

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from edgecell_runtime.arrays import Bools, Floats, Ints
-from edgecell_runtime.cell.belief import WINDOW_S
+from edgecell_runtime.cell.filter.belief import WINDOW_S
 from edgecell_runtime.cell.model import locate
 from edgecell_trainer.cell.tops import Full, Top, Trace
 from edgecell_trainer.cell.windows import Windows

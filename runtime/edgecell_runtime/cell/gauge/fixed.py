@@ -12,7 +12,7 @@ from edgecell_runtime.errors import InputError
 from edgecell_runtime.maps.scaling import to_integers
 from edgecell_runtime.model import Model
 
-# From the units of `GaugeSettings` and `Gauge` to those of core/ec_gauge.h.
+# From the units of `GaugeSettings` and `Gauge` to those of core/cell/gauge/ec_gauge.h.
 _SETTING_SCALES = (1e3, 1e3, 1e6, 1e6, 100, 100, 100, 100, 1e3, 1e3, 1e6, 1e6)
 _SCALES = np.array([1e6, 1e3, 1, 1, 1e6, 1e6, 1e6, 1e6, 1e6, 1e6, 1e12, 1e12])
 VALUES = len(_SCALES)

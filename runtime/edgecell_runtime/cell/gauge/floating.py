@@ -1,4 +1,4 @@
-"""The gauge in floating point. core/ec_gauge.c is the integer twin."""
+"""The gauge in floating point."""
 
 import math
 from dataclasses import replace
@@ -7,8 +7,8 @@ import numpy as np
 
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell import status as bits
-from edgecell_runtime.cell.covariance import RESISTANCE
-from edgecell_runtime.cell.floating import Kalman
+from edgecell_runtime.cell.filter.covariance import RESISTANCE
+from edgecell_runtime.cell.filter.window import Kalman
 from edgecell_runtime.cell.gauge.limits import limit_c_rate
 from edgecell_runtime.cell.gauge.outlook import Outlook
 from edgecell_runtime.cell.gauge.remaining import mean_voltage_v, time_to_full_s, usable_span

@@ -1,4 +1,4 @@
-"""The current that brings a cell to a voltage limit in a given time. core/ec_limits.c is the integer twin."""
+"""The current that brings a cell to a voltage limit in a given time."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The charge, energy and time that remain. core/ec_remaining.c is the integer twin.
+"""The charge, energy and time that remain.
 
 Currents are over the model's capacity.
 """

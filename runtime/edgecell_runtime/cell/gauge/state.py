@@ -1,4 +1,4 @@
-"""The float gauge's state, in the bytes of core/ec_gauge_state.c."""
+"""The float gauge's state, in the bytes of core/cell/gauge/ec_gauge_state.c."""
 
 import struct
 

@@ -1,4 +1,4 @@
-"""What the gauge remembers of the load, and its totals. core/ec_usage.c is the integer twin.
+"""What the gauge remembers of the load, and its totals.
 
 Currents are over the model's capacity. A load is the current at the terminal and in the three branches.
 """

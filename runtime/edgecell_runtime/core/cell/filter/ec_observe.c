@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+#include "ec_observe.h"
+
+#include "ec_watch.h"
+
+static int32_t mean_voltage_q5(const ec_step_t *step, const ec_window_t *window, const ec_pack_cell_t *cell)
+{
+    const int32_t last = ec_circuit_voltage(step->model, step->voltage_mv[cell - step->cells]);
+    const int32_t beyond_q12 = ec_mul_high(cell->own.sum - last * step->pack->window_ms, window->per_ms_q44);
+
+    return 32 * last + ((beyond_q12 + 64) >> 7);
+}
+
+int ec_observe(const ec_step_t *step, const ec_window_t *window, ec_pack_cell_t *cell, int32_t *terms)
+{
+    ec_own_t *own = &cell->own;
+    const int fresh = own->last_voltage == EC_NO_VOLTAGE;
+
+    if (own->flags & EC_DOUBTED) {
+        own->last_voltage = own->flags & EC_FROZEN ? own->last_voltage : EC_NO_VOLTAGE;
+        return 0;
+    }
+    terms[EC_VOLTAGE] = mean_voltage_q5(step, window, cell);
+    terms[EC_VOLTAGE_STEP] = terms[EC_VOLTAGE] - 32 * (int32_t)own->last_voltage;
+    if (own->flags & EC_FROZEN) {
+        own->flags |= EC_DOUBTED;
+    } else {
+        ec_evidence(step, window, cell, terms);
+    }
+    ec_watch_voltage(step, window, own, terms);
+    return fresh;
+}

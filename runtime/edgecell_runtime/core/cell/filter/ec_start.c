@@ -1,0 +1,140 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+#include "ec_start.h"
+
+#include "ec_band.h"
+#include "ec_covariance.h"
+#include "ec_series.h"
+
+#define LOST_Q30 (EC_ONE_Q30 / 16)       /* a SOC this far outside the band is put on trial */
+#define CONFIRMED_Q30 (EC_ONE_Q30 / 256) /* and the one that is tried must lie this near to the next band */
+#define UNPLUGGED_SIGMA_Q30 (EC_ONE_Q30 / 4)
+
+static int32_t outside_q30(const ec_band_t *band, int32_t soc_q30)
+{
+    return ec_abs(soc_q30 - ec_clamp(soc_q30, band->low_q30, band->high_q30));
+}
+
+/* Returns the sigma to add in Q15, or EC_LOST where the cell has taken another SOC, or EC_NOT_CHECKED while it is on
+ * trial. */
+EC_APART int16_t check(const ec_step_t *step, ec_pack_cell_t *cell)
+{
+    ec_own_t *own = &cell->own;
+    const int32_t soc_q30 = ec_counted_soc_q30(own, ec_pending_q30(step->pack));
+    const int given = own->flags & EC_GIVEN, on_trial = own->flags & EC_ON_TRIAL;
+    int32_t sigma_q15 = EC_LOST;
+    ec_band_t band;
+
+    ec_band_find(step, cell, soc_q30, &band);
+    cell->passed = ec_min(band.likeliest_q30 - band.low_q30, band.high_q30 - band.likeliest_q30);
+    cell->passed = 2 * ec_clamp(cell->passed, 0, EC_HALF_Q30);
+    if (on_trial && outside_q30(&band, ec_soc_clamp(soc_q30 + own->sum)) <= CONFIRMED_Q30) {
+        ec_own_move(own, ec_soc_clamp(own->soc_q30 + own->sum));
+    } else if (given && outside_q30(&band, soc_q30) <= LOST_Q30) {
+        sigma_q15 = (own->flags & EC_UNPLUGGED ? UNPLUGGED_SIGMA_Q30 : 4 * outside_q30(&band, soc_q30)) >> 15;
+    } else {
+        own->sum = ec_clamp(band.likeliest_q30 - soc_q30, 1 - EC_ONE_Q30, EC_ONE_Q30 - 1);
+        own->flags |= EC_ON_TRIAL;
+        return EC_NOT_CHECKED;
+    }
+    own->sum = 0;
+    own->last_voltage = EC_NO_VOLTAGE;
+    own->lag_q15 = given && (step->pack->flags & EC_SHOWN) ? own->lag_q15 : 0;
+    own->flags = (uint8_t)((own->flags | EC_GIVEN | EC_STARTED) & ~(EC_ON_TRIAL | EC_UNPLUGGED));
+    return (int16_t)sigma_q15;
+}
+
+/* Take the pack's SOC as new, with nothing known of the bias. */
+EC_APART void begin_at(ec_pack_state_t *pack, int32_t soc_q30, int32_t variance)
+{
+    ec_covariance_reset_soc(pack->covariance, EC_PACK_STATES, variance);
+    pack->covariance[EC_VARIANCE(EC_BIAS)] = EC_VARIANCE_LIMIT;
+    pack->bias_q12 = 0;
+    pack->centre_q7 = (uint8_t)(soc_q30 >> 23);
+}
+
+/* Every cell has taken another SOC, so this may be another battery. */
+static void restart(const ec_step_t *step)
+{
+    const int32_t soc_q30 = ec_step_mean_q30(step, EC_STARTED);
+    const int full = soc_q30 > EC_FULL_Q30 + CONFIRMED_Q30;
+    /* A cell that is nearly full cannot have been discharging for long. */
+    const int rested = full || (soc_q30 > EC_SURELY_FULL_Q30 && step->current.c_rate_q20 < 0);
+    ec_pack_state_t *pack = step->pack;
+    /* One that looks nearly full may be quite full. */
+    const int32_t nearly = EC_ROM_I32(&step->model->variances[0]) + ec_covariance_of(EC_ONE_Q30 - soc_q30);
+
+    begin_at(pack, soc_q30, full ? nearly : EC_VARIANCE_LIMIT);
+    pack->covariance[EC_VARIANCE(EC_GAIN)] = EC_ROM_I32(&step->model->variances[2]);
+    pack->hysteresis_q14 = (int16_t)(rested ? EC_ONE_Q14 : ec_first_hysteresis_q14(soc_q30));
+    pack->age = rested ? EC_SETTLED : 0u;
+}
+
+int ec_start_check(const ec_step_t *step)
+{
+    int32_t least_q15 = EC_LOST;
+    int checked = 0, started = 0;
+    ec_pack_cell_t *cell;
+
+    for (cell = step->cells; cell != step->end; cell++) {
+        cell->distance_q15 = EC_NOT_CHECKED;
+        if (cell->own.flags & EC_STARTED) {
+            least_q15 = 0;
+        } else if (!(cell->status & ~EC_GAP)) {
+            cell->distance_q15 = check(step, cell);
+            checked = 1;
+        }
+        if (cell->distance_q15 != EC_NOT_CHECKED) {
+            least_q15 = ec_min(least_q15, cell->distance_q15);
+            started = 1;
+        }
+    }
+    if (started) {
+        if (least_q15 == EC_LOST) {
+            restart(step);
+        } else {
+            ec_covariance_widen_soc(step->pack->covariance, EC_PACK_STATES, ec_covariance_of(least_q15 << 15));
+        }
+        if (step->series) {
+            step->series->start(step, least_q15);
+        }
+        step->pack->flags |= EC_SHOWN;
+    }
+    return checked;
+}
+
+void ec_start_open(const ec_step_t *step)
+{
+    const int32_t *variances = step->model->variances, soc_q30 = ec_step_mean_q30(step, EC_GIVEN);
+    ec_pack_state_t *pack = step->pack;
+    ec_pack_cell_t *cell;
+
+    /* A state of version 1 brings its SOC's variance and its circuit, and nothing else has them yet. */
+    if (pack->covariance[0] == 0) {
+        pack->covariance[0] = EC_ROM_I32(&variances[0]);
+        pack->hysteresis_q14 = (int16_t)ec_first_hysteresis_q14(soc_q30);
+        pack->age = EC_SETTLED;
+    }
+    begin_at(pack, soc_q30, pack->covariance[0]);
+    pack->covariance[EC_VARIANCE(EC_OFFSET)] = EC_ROM_I32(&variances[1]);
+    pack->covariance[EC_VARIANCE(EC_GAIN)] = EC_ROM_I32(&variances[2]);
+    pack->covariance[EC_VARIANCE(EC_RESISTANCE)] = EC_ROM_I32(&variances[3]);
+    pack->flags |= EC_OPENED;
+    for (cell = step->cells; cell != step->end; cell++) {
+        cell->own.soc_q30 = cell->own.flags & EC_GIVEN ? cell->own.soc_q30 : EC_HALF_Q30;
+    }
+}
+
+void ec_start_set(const ec_step_t *step, const int32_t *soc_ppm)
+{
+    const int32_t variance = EC_ROM_I32(&step->model->variances[0]);
+    ec_pack_cell_t *cell;
+
+    for (cell = step->cells; cell != step->end; cell++) {
+        cell->own.soc_q30 = ec_from_ppm(*soc_ppm++);
+        cell->own.lag_q15 = 0;
+        cell->own.flags = (uint8_t)((cell->own.flags & EC_FROZEN) | EC_GIVEN | EC_STARTED);
+        ec_covariance_reset_soc(cell->covariance, EC_OWN_STATES, variance);
+    }
+    begin_at(step->pack, ec_step_mean_q30(step, EC_GIVEN), variance);
+    step->pack->flags |= EC_SHOWN;
+}

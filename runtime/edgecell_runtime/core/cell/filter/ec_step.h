@@ -1,0 +1,51 @@
+/* The arguments of one step, as every stage of the filter takes them, and means over its cells.
+ * SPDX-License-Identifier: Apache-2.0 */
+#ifndef EC_STEP_H
+#define EC_STEP_H
+
+#include "ec_own.h"
+
+/* The arguments of a step. */
+typedef struct {
+    const struct ec_series *series; /* null for one cell, so that its program does not link what only a pack needs */
+    ec_pack_state_t *pack;
+    ec_pack_cell_t *cells, *end;
+    uint16_t count;
+    const ec_cell_t *model;
+    const int32_t *voltage_mv, *temperature_cdeg;
+    ec_current_t current;
+} ec_step_t;
+
+/* While cells are checked, `passed` holds twice the narrower side of each one's band, and distance_q15 the sigma that
+ * it adds, or one of these. */
+#define EC_NOT_CHECKED INT16_C(-1)
+#define EC_LOST INT16_MAX
+
+static inline int32_t ec_step_temperature(const ec_step_t *step, const ec_pack_cell_t *cell)
+{
+    return step->temperature_cdeg ? step->temperature_cdeg[cell - step->cells] : EC_NO_TEMPERATURE;
+}
+
+/* The pack's and the cell's own together, below 2. */
+static inline int32_t ec_soc_variance(const ec_step_t *step, const ec_pack_cell_t *cell)
+{
+    return step->pack->covariance[0] + (step->series ? cell->covariance[0] : 0);
+}
+
+/* For a mean over n values below 2^29: add up ec_part of each with ec_mean_shift(n), and give the sum to ec_mean. */
+static inline int ec_mean_shift(uint16_t count)
+{
+    return count > 1u ? ec_bit_length(count - 1) : 0;
+}
+
+static inline int32_t ec_part(int32_t value, int shift)
+{
+    return (value + ((INT32_C(1) << shift) >> 1)) >> shift;
+}
+
+int32_t ec_mean(int32_t sum, uint16_t count);
+
+/* The mean SOC of the cells that have this flag, or a half if none has. */
+int32_t ec_step_mean_q30(const ec_step_t *step, unsigned flag);
+
+#endif

@@ -1,0 +1,228 @@
+/* Reads the gauge. The integer twin of cell/gauge/floating.py. SPDX-License-Identifier: Apache-2.0 */
+#include "ec_covariance.h"
+#include "ec_limits.h"
+#include "ec_own.h"
+#include "ec_remaining.h"
+#include "ec_shares.h"
+
+#define IDLE_MS (EC_HOUR_MS >> 10) /* at 1C: no time is given if the averaging time holds less charge than that */
+#define FALSE_CURRENT (EC_BAD_CURRENT | EC_NO_CURRENT | EC_REVERSED_CURRENT | EC_MISSIZED_CURRENT)
+
+#define PPM_Q30 EC_Q(1, EC_SOC_FULL, 30) /* to 1 part in 4000 */
+#define WHOLE (EC_SOC_FULL >> 6)         /* in units of 64 ppm */
+
+/* The cell that will be empty first, or full first. Charges are SOC times health, each in those units. */
+typedef struct {
+    int32_t charge, shown_charge; /* the least of any cell, by its SOC and by its display SOC */
+    ec_estimate_t cell;
+} end_t;
+
+typedef struct {
+    end_t empty, full;
+    int32_t soc_sum, whole_sum;
+    unsigned status;
+} survey_t;
+
+void ec_gauge_defaults(const ec_cell_t *model, ec_gauge_settings_t *settings)
+{
+    settings->min_voltage_mv = model->voltage_middle_mv - (model->voltage_span_mv >> 1);
+    settings->max_voltage_mv = model->voltage_middle_mv + (model->voltage_span_mv >> 1);
+    settings->max_discharge_ua = settings->max_charge_ua = INT32_MAX;
+    settings->min_temperature_cdeg = -6000;
+    settings->max_temperature_cdeg = settings->max_charge_temperature_cdeg = 15000;
+    settings->min_charge_temperature_cdeg = settings->min_soc_ppm = 0;
+    settings->horizon_ms = 10000;
+    settings->average_ms = INT32_C(600000);
+    settings->max_soc_ppm = EC_SOC_FULL;
+}
+
+static void begin_survey(survey_t *survey)
+{
+    survey->empty.charge = survey->empty.shown_charge = survey->full.charge = survey->full.shown_charge = EC_ONE_Q30;
+    survey->soc_sum = survey->whole_sum = 0;
+    survey->status = 0;
+}
+
+static void keep_nearer(end_t *end, const ec_estimate_t *cell, int32_t soc_ppm, int32_t shown_ppm)
+{
+    const int32_t health = cell->health_ppm >> 6, charge = (soc_ppm >> 6) * health;
+
+    end->shown_charge = ec_min(end->shown_charge, (shown_ppm >> 6) * health);
+    if (charge < end->charge) {
+        end->charge = charge;
+        end->cell = *cell;
+    }
+}
+
+static void include(survey_t *survey, const ec_estimate_t *cell)
+{
+    survey->soc_sum += cell->soc_ppm >> 6;
+    survey->whole_sum += WHOLE;
+    keep_nearer(&survey->empty, cell, cell->soc_ppm, cell->display_ppm);
+    keep_nearer(&survey->full, cell, EC_SOC_FULL - cell->soc_ppm, EC_SOC_FULL - cell->display_ppm);
+}
+
+/* An aged cell has more resistance for each of the model's C-rates. */
+static void scale(ec_outlook_t *outlook, int32_t resistance_q13)
+{
+    outlook->scale_q11 = ec_share(EC_ONE_Q15, (INT32_C(1) << 13) + resistance_q13, 4 * outlook->health_q15);
+}
+
+/* The share of the resistance that is in doubt. */
+static int32_t margin_q13(const ec_outlook_t *outlook, const ec_pack_state_t *state, uint16_t count)
+{
+    const ec_cell_t *model = outlook->curve.cell;
+    const int32_t sigma_q13 = ec_root(state->covariance[EC_VARIANCE(EC_RESISTANCE)]) >> 4;
+    const int32_t outside_q13 = ec_curve_outside_q15(&outlook->curve) >> 2;
+
+    return ((5 * sigma_q13 * model->sigma_scale_q10) >> 12) + outside_q13 + (count > 1u ? EC_Q(1, 8, 13) : 0);
+}
+
+static int outside(const int32_t *readings, int32_t low_cdeg, int32_t high_cdeg)
+{
+    return readings[EC_COLDEST_CDEG] < low_cdeg || readings[EC_HOTTEST_CDEG] > high_cdeg;
+}
+
+static int32_t allowed_ua(ec_outlook_t *outlook, const ec_gauge_settings_t *settings, unsigned status,
+                          int32_t horizon_ms, int32_t capacity_uah)
+{
+    const int32_t *readings = outlook->gauge->readings;
+    const int charge = outlook->sign > 0;
+    int32_t ua;
+
+    if ((status & EC_BAD_VOLTAGE) || readings[EC_HIGH_MV] == 0 ||
+        outside(readings, settings->min_temperature_cdeg, settings->max_temperature_cdeg)) {
+        return 0;
+    }
+    if (charge && ((status & EC_BAD_TEMPERATURE) ||
+                   outside(readings, settings->min_charge_temperature_cdeg, settings->max_charge_temperature_cdeg))) {
+        return 0;
+    }
+    ua = ec_limit_q24(outlook, charge ? settings->max_voltage_mv : settings->min_voltage_mv, horizon_ms);
+    ua = ec_up_to(charge ? settings->max_charge_ua : settings->max_discharge_ua, ec_mul(ua, capacity_uah, 24));
+    return status ? ua >> 2 : ua;
+}
+
+static int32_t display_ppm(const survey_t *survey, const ec_gauge_settings_t *settings)
+{
+    const int32_t low_ppm = ec_up_to(settings->min_soc_ppm, EC_SOC_FULL), held = survey->empty.shown_charge;
+    const int32_t high_ppm = ec_up_to(settings->max_soc_ppm, EC_SOC_FULL);
+
+    return ec_share(EC_SOC_FULL, ec_share(EC_SOC_FULL, held, held + survey->full.shown_charge) - low_ppm,
+                    high_ppm - low_ppm);
+}
+
+/* The mean current, less the sensor's offset, or 0 where no time can be told from it. */
+static int32_t net_q24(const ec_gauge_t *gauge, const ec_pack_state_t *state, const survey_t *survey)
+{
+    const int32_t mean_q24 = gauge->c_rates_q24[EC_STEADY], size_q24 = ec_abs(mean_q24);
+
+    if ((survey->status & FALSE_CURRENT) || survey->empty.cell.sigma_ppm >= EC_SOC_FULL / 2) {
+        return 0;
+    }
+    return mean_q24 - ec_clamp(state->offset_q26 >> 2, -size_q24, size_q24);
+}
+
+/* The current in uA that makes 1C. Every exported current_scale has 30 bits or more. */
+static int32_t capacity_of(const ec_cell_t *model)
+{
+    const int32_t power = INT32_C(1) << ec_up_to(model->current_shift + 20 - 31, 30);
+
+    return ec_scaled(power, INT32_MAX, ec_max(model->current_scale, INT32_C(1) << 20));
+}
+
+static void look_from(ec_outlook_t *outlook, const ec_estimate_t *cell)
+{
+    outlook->soc_q30 = ec_up_to(cell->soc_ppm * PPM_Q30, EC_ONE_Q30);
+    outlook->sigma_q30 = cell->sigma_ppm * PPM_Q30;
+    outlook->health_q15 = (cell->health_ppm * PPM_Q30) >> 15;
+}
+
+/* Every cell gives the weakest one's charge, at the voltage of a cell at their mean SOC. */
+static void read_remaining(ec_outlook_t *outlook, int32_t span_q30, const survey_t *survey, uint16_t count,
+                           int32_t capacity_uah, ec_gauge_reading_t *reading)
+{
+    const int32_t mv = ec_remaining_mv(outlook, ec_share(EC_ONE_Q30, survey->soc_sum, survey->whole_sum), span_q30);
+    const int32_t pack_kv_q26 = ec_mul(ec_max(mv, 0), count * EC_Q(1, 1000000, 34), 34 - 26);
+
+    reading->remaining_uah = ec_mul(ec_mul_q15(span_q30, outlook->health_q15 >> 1), capacity_uah, 29);
+    reading->remaining_mwh = ec_mul(reading->remaining_uah, pack_kv_q26, 26);
+}
+
+static void read_survey(const ec_gauge_t *gauge, const ec_gauge_settings_t *settings, const ec_pack_state_t *state,
+                        survey_t *survey, uint16_t count, const ec_cell_t *model, ec_gauge_reading_t *reading)
+{
+    const int32_t capacity_uah = capacity_of(model);
+    const int32_t horizon_ms = ec_up_to(settings->horizon_ms, INT32_C(120000));
+    int32_t doubted_q13;
+    ec_outlook_t outlook;
+    int i;
+
+    survey->status |= (uint8_t)gauge->readings[EC_STATUS] | ec_verdict_status(state);
+    outlook.gauge = gauge;
+    ec_curve_at(model, gauge->readings[EC_COLDEST_CDEG], &outlook.curve);
+    for (i = 0; i < 3; i++) {
+        outlook.shares_q15[i] = ec_circuit_followed_q15(model, i, horizon_ms);
+    }
+    doubted_q13 = state->resistance_q13 + margin_q13(&outlook, state, count);
+    for (outlook.sign = -1; outlook.sign <= 1; outlook.sign += 2) {
+        const int32_t towards_q24 = outlook.sign * net_q24(gauge, state, survey);
+        const int timed = ec_mul(towards_q24, ec_up_to(settings->average_ms, EC_WEEK_MS), 24) > IDLE_MS;
+        int32_t limit_ua;
+
+        look_from(&outlook, outlook.sign < 0 ? &survey->empty.cell : &survey->full.cell);
+        scale(&outlook, doubted_q13);
+        limit_ua = allowed_ua(&outlook, settings, survey->status, horizon_ms, capacity_uah);
+        scale(&outlook, state->resistance_q13);
+        if (outlook.sign < 0) {
+            const int32_t span_q30 = ec_remaining_span_q30(&outlook, settings->min_voltage_mv);
+
+            read_remaining(&outlook, span_q30, survey, count, capacity_uah, reading);
+            reading->discharge_limit_ua = limit_ua;
+            reading->time_to_empty_s = timed ? ec_remaining_s(&outlook, span_q30, towards_q24) : EC_NO_TIME;
+        } else {
+            reading->charge_limit_ua = limit_ua;
+            reading->time_to_full_s =
+                timed ? ec_remaining_to_full_s(&outlook, settings->max_voltage_mv, towards_q24) : EC_NO_TIME;
+        }
+    }
+    reading->display_ppm = display_ppm(survey, settings);
+}
+
+void ec_gauge_read(const ec_gauge_t *gauge, const ec_gauge_settings_t *settings, const ec_pack_state_t *state,
+                   const ec_pack_cell_t *cells, uint16_t count, const ec_cell_t *model, ec_gauge_reading_t *reading)
+{
+    const ec_pack_cell_t *cell;
+    survey_t survey;
+    int every = 0;
+
+    if (count == 0u) {
+        ec_clear(reading, sizeof *reading);
+        return;
+    }
+    for (begin_survey(&survey); survey.whole_sum == 0; every = 1) {
+        for (cell = cells; cell != cells + count; cell++) {
+            ec_estimate_t estimate;
+
+            survey.status |= cell->own.flags & EC_FROZEN;
+            if (every || !ec_is_left_out(cell)) {
+                ec_pack_read_cell(state, cell, &estimate);
+                include(&survey, &estimate);
+            }
+        }
+    }
+    read_survey(gauge, settings, state, &survey, count, model, reading);
+}
+
+void ec_gauge_read_alone(const ec_gauge_t *gauge, const ec_gauge_settings_t *settings, const ec_soc_t *state,
+                         const ec_cell_t *model, ec_gauge_reading_t *reading)
+{
+    ec_estimate_t estimate;
+    survey_t survey;
+
+    begin_survey(&survey);
+    survey.status = state->own.flags & EC_FROZEN;
+    ec_soc_read(state, &estimate);
+    include(&survey, &estimate);
+    read_survey(gauge, settings, &state->pack, &survey, 1, model, reading);
+}

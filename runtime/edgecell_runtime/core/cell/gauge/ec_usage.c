@@ -1,0 +1,186 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+#include "ec_usage.h"
+
+#include "ec_shares.h"
+
+#define USUAL_Q28 (INT32_C(1) << 26) /* the discharge over which the usual load is forgotten */
+#define RELEASE_MS_LOG2 22           /* the lowest voltage is forgotten in this time, */
+#define RELEASE_CHARGE_LOG2 5        /* or after 1/32 of a charge */
+#define MOST_TOTAL_LOG2 62           /* a total stops there, far short of wrapping */
+
+/* Move a value towards a target by amount / span of the way, or all of it. */
+static void approach(int32_t *value, int32_t target, int32_t amount, int32_t span)
+{
+    *value += amount < span ? ec_scaled(target - *value, amount, span) : target - *value;
+}
+
+/* x / (1 + x/2) stands for 1 - exp(-x), as it stays exact over the shortest steps. */
+static void follow(const ec_cell_t *model, int32_t *load_q24, int32_t c_rate_q24, int32_t ms)
+{
+    int i;
+
+    for (i = 1; i < EC_CURRENTS; i++) {
+        const int32_t halvings_q24 = ec_mul(ms, EC_ROM_I32(&model->branch_rates[i - 1]), 35 - 24);
+
+        approach(&load_q24[i], c_rate_q24, halvings_q24, EC_Q(1000, 693, 24) + (halvings_q24 >> 1));
+    }
+}
+
+/* Keep the extremes. Returns the pack's voltage, in which a sound cell stands in for any other. */
+static int32_t take_readings(int32_t *kept, uint16_t count, const ec_cell_t *model, const int32_t *voltage_mv,
+                             const int32_t *temperature_cdeg)
+{
+    int32_t low_mv = EC_MOST_MV, high_mv = -EC_MOST_MV, pack_mv = 0;
+
+    kept[EC_COLDEST_CDEG] = INT16_MAX;
+    kept[EC_HOTTEST_CDEG] = INT16_MIN;
+    for (; count > 0u; count--) {
+        const int32_t mv = *voltage_mv++, read_cdeg = temperature_cdeg ? *temperature_cdeg++ : EC_NO_TEMPERATURE;
+        const int32_t cdeg = ec_circuit_temperature(model, read_cdeg);
+        const unsigned status = ec_reading_status(model->voltage_middle_mv, model->voltage_span_mv, mv, read_cdeg);
+
+        kept[EC_STATUS] |= (int32_t)status;
+        kept[EC_COLDEST_CDEG] = ec_min(kept[EC_COLDEST_CDEG], cdeg);
+        kept[EC_HOTTEST_CDEG] = ec_max(kept[EC_HOTTEST_CDEG], cdeg);
+        if (!(status & EC_BAD_VOLTAGE)) {
+            low_mv = ec_min(low_mv, mv);
+            high_mv = ec_max(high_mv, mv);
+        }
+        pack_mv = ec_up_to(pack_mv + (status & EC_BAD_VOLTAGE ? kept[EC_LOW_MV] : mv), EC_ONE_Q30);
+    }
+    if (low_mv <= high_mv) {
+        /* A voltage must be seen twice to be remembered, so one bad sample is not. */
+        const int32_t twice = ec_max(low_mv, kept[EC_LOW_MV]) * (1 << EC_FLOOR_SHIFT);
+
+        kept[EC_FLOOR] = kept[EC_FLOOR] ? ec_min(kept[EC_FLOOR], twice) : twice;
+        kept[EC_LOW_MV] = low_mv;
+        kept[EC_HIGH_MV] = high_mv;
+    }
+    return pack_mv;
+}
+
+/* a * b, for 0 or more. ec_mul spares the compiler's helper, and rounds up where the low word has its top bit. */
+static int64_t product(int32_t a, int32_t b)
+{
+    const uint32_t low = (uint32_t)a * (uint32_t)b;
+
+    return (int64_t)(ec_mul(a, b, 32) - (int32_t)(low >> 31)) << 32 | low;
+}
+
+static void add(int64_t *total, int64_t amount)
+{
+    if (*total >> MOST_TOTAL_LOG2 <= 0) {
+        *total += amount;
+    }
+}
+
+/* Count a rate over a time. Returns the whole units that it adds. */
+static int32_t count_up(ec_gauge_t *gauge, int total, int32_t rate, int32_t hours_q30)
+{
+    const int64_t sum_q30 = product(rate, hours_q30) + gauge->counts[total];
+    const int32_t whole = (int32_t)(sum_q30 >> 30);
+
+    gauge->counts[total] = (int32_t)(sum_q30 & (EC_ONE_Q30 - 1));
+    add(&gauge->totals[total], whole);
+    return whole;
+}
+
+static int32_t hours_q30(int32_t ms)
+{
+    return ec_mul(ms, EC_PER_HOUR, 32 - 11);
+}
+
+static void count_totals(ec_gauge_t *gauge, int32_t current_ua, const ec_current_t *current, int32_t pack_mv)
+{
+    const int32_t passed_q30 = hours_q30(current->elapsed_ms);
+    const int out = current_ua < 0;
+    const int32_t uah = count_up(gauge, EC_CHARGED_UAH + out, ec_abs(current_ua), passed_q30);
+
+    add(&gauge->totals[EC_CHARGED_NWH + out], product(uah, pack_mv));
+    if (out) {
+        count_up(gauge, EC_CYCLES_PPM, ec_mul(current->c_rate_q20, -EC_SOC_FULL, 20), passed_q30);
+    }
+}
+
+/* Whether a current flows against the mean, and is no mere noise beside it. */
+static int opposes(int32_t c_rate_q24, int32_t mean_q24)
+{
+    return (c_rate_q24 ^ mean_q24) < 0 && ec_abs(c_rate_q24) > ec_abs(mean_q24) >> 4;
+}
+
+static void average(int32_t *c, int32_t *counts, int32_t average_ms)
+{
+    const int32_t ms = counts[EC_TICK_MS], tick_q24 = c[EC_TICK], mean_q24 = c[EC_MEAN], size_q24 = ec_abs(mean_q24);
+    const int opposed = opposes(tick_q24, mean_q24);
+
+    if (ec_abs(tick_q24 - c[EC_RUN]) > (ec_abs(c[EC_RUN]) + size_q24) >> 3 &&
+        !(opposed && opposes(c[EC_RUN], mean_q24))) {
+        counts[EC_RUN_MS] = 0;
+    }
+    counts[EC_RUN_MS] = ec_up_to(counts[EC_RUN_MS] + ms, average_ms);
+    counts[EC_AGE_MS] = ec_up_to(counts[EC_AGE_MS] + ms, average_ms);
+    approach(&c[EC_RUN], tick_q24, ms, counts[EC_RUN_MS]);
+    approach(&c[EC_MEAN], tick_q24, ms, counts[EC_AGE_MS]);
+    approach(&c[EC_STEADY], c[EC_MEAN], 2 * ms, counts[EC_AGE_MS]);
+    if (ec_abs(c[EC_RUN] - mean_q24) > size_q24 >> 4) {
+        const int lasted = counts[EC_RUN_MS] >= average_ms >> (opposed ? 3 : 1);
+
+        if (lasted || ec_scaled(ec_abs(c[EC_RUN]), counts[EC_RUN_MS], average_ms) >= size_q24) {
+            c[EC_MEAN] = c[EC_STEADY] = c[EC_RUN];
+            counts[EC_AGE_MS] = counts[EC_RUN_MS];
+        }
+    }
+}
+
+/* Charge moves the memory of the load, and time alone does not. */
+static void forget(ec_gauge_t *gauge, int32_t ms)
+{
+    int32_t *c = gauge->c_rates_q24, *seen_q28 = &gauge->counts[EC_SEEN_Q28];
+    const int32_t moved_q28 = ec_mul(c[EC_TICK], hours_q30(ms), 24 + 30 - 28);
+    const int32_t drawn_q28 = ec_up_to(-moved_q28, 2 * USUAL_Q28);
+    const int32_t charged_q28 = ec_up_to(moved_q28, USUAL_Q28 >> 3);
+    const int32_t release_q22 = (drawn_q28 >> 5) + (charged_q28 >> (6 - RELEASE_CHARGE_LOG2)) + ms;
+    int i;
+
+    if (drawn_q28 > 0) {
+        *seen_q28 = ec_up_to(*seen_q28 + drawn_q28, USUAL_Q28);
+        approach(&c[EC_USUAL], c[EC_TICK], drawn_q28, *seen_q28);
+        approach(&c[EC_DRAIN], ec_min(c[EC_MEAN], 0), drawn_q28, *seen_q28);
+    }
+    for (i = 0; i < 3; i++) {
+        approach(&c[EC_PEAKS + i], c[i == 0 ? EC_USUAL : EC_DRAIN], ec_abs(moved_q28), 2 * USUAL_Q28);
+    }
+    approach(&gauge->readings[EC_FLOOR], gauge->readings[EC_LOW_MV] * (1 << EC_FLOOR_SHIFT), release_q22,
+             INT32_C(1) << RELEASE_MS_LOG2);
+}
+
+void ec_gauge_step(ec_gauge_t *gauge, const ec_gauge_settings_t *settings, uint16_t count, const ec_cell_t *model,
+                   const int32_t *voltage_mv, int32_t current_ua, const int32_t *temperature_cdeg, uint32_t elapsed_ms)
+{
+    const int32_t average_ms = ec_clamp(settings->average_ms, 10000, EC_WEEK_MS);
+    const int32_t ms = elapsed_ms < (uint32_t)EC_WEEK_MS ? (int32_t)elapsed_ms : EC_WEEK_MS;
+    int32_t *c = gauge->c_rates_q24, *counts = gauge->counts, pack_mv, flowed_q24;
+    ec_current_t current;
+    int i;
+
+    ec_circuit_current(model, current_ua, elapsed_ms, &current);
+    gauge->readings[EC_STATUS] = current.status;
+    pack_mv = take_readings(gauge->readings, count, model, voltage_mv, temperature_cdeg);
+    if (current.status == 0u) {
+        count_totals(gauge, current_ua, &current, pack_mv);
+    }
+    flowed_q24 = current.status ? 0 : 16 * current.c_rate_q20; /* a gap is taken as parking */
+    follow(model, c, flowed_q24, ms);
+    c[0] = 16 * current.c_rate_q20;
+    /* Slow means move once in a tick, as at a high sample rate each step would round to nothing. */
+    counts[EC_TICK_MS] = ec_up_to(counts[EC_TICK_MS] + ms, EC_WEEK_MS);
+    approach(&c[EC_TICK], flowed_q24, ms, counts[EC_TICK_MS]);
+    if (counts[EC_TICK_MS] > average_ms >> 10) {
+        average(c, counts, average_ms);
+        forget(gauge, counts[EC_TICK_MS]);
+        counts[EC_TICK_MS] = 0;
+    }
+    for (i = 0; i < 3; i++) {
+        c[EC_PEAKS + i] = ec_min(c[EC_PEAKS + i], c[i]);
+    }
+}
