@@ -136,3 +136,36 @@ def test_a_total_that_starts_again_each_day_is_not_energy_per_interval(saved):
 def test_a_total_that_drops_to_zero_for_one_row_makes_no_peak(tmp_path):
     series = read(tmp_path, "time,kWh", "{t},{v}", [0 if at == 40 else 5000 + at / 4 for at in range(96)])
     np.testing.assert_allclose(series.power_kw[:-1], 1)
+
+
+@pytest.mark.parametrize("asked", ["W", "MW", "kWh"])
+@pytest.mark.parametrize(("header", "row"), [("time,power", "{t},{v} kW"), ("time,name,value", "{t},power,{v} kW")])
+def test_units_in_the_cells_outrank_the_option(tmp_path, header, row, asked):
+    np.testing.assert_allclose(read(tmp_path, header, row, units={"power": asked}).power_kw, KW)
+
+
+def test_cells_in_no_unit_of_power_are_refused_whatever_the_option(tmp_path):
+    with pytest.raises(InputError, match="no unit of power"):
+        read(tmp_path, "time,power", "{t},{v} V", units={"power": "kW"})
+
+
+@pytest.mark.parametrize("form", ["%y%m%d%H%M", "%y%m%d%H%M%S", "%d%m%Y%H%M", "%Y%m%d%H%M", "%Y%m%d%H%M%S"])
+def test_a_time_of_packed_digits_is_not_taken_for_unix_time(saved, form):
+    times = [datetime(2024, 1, 30) + timedelta(minutes=15 * step) for step in range(288)]
+    series = read_series(saved({"time": [f"{each:{form}}" for each in times], "power_kW": np.tile(KW, 3)}))
+    assert series.time.tolist() == times
+
+
+def test_packed_digits_with_no_year_are_refused_unless_the_check_is_off(tmp_path):
+    with pytest.raises(InputError, match=r"packed digits.*no year.*--skip-check packed-time"):
+        read(tmp_path, "time,power_kW", "12{t:%d%H%M%S},{v}")
+    assert (
+        read(tmp_path, "time,power_kW", "12{t:%d%H%M%S},{v}", skip_checks=["packed-time"]).time[0].item().year == 2008
+    )
+
+
+@pytest.mark.parametrize("step_s", [1, 10, 60, 900, 3600])
+def test_unix_time_is_not_taken_for_packed_digits(saved, step_s):
+    time_s = 1701010000 + step_s * np.arange(96)
+    series = read_series(saved({"time": time_s, "power_kW": KW}))
+    np.testing.assert_array_equal(series.time, time_s.astype("datetime64[s]"))

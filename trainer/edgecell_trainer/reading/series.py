@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,8 +20,9 @@ from edgecell_runtime.predictors.series import Series
 from edgecell_trainer.reading import energy
 from edgecell_trainer.reading.long_form import Layout, long_layout, readings, row_names, unit_column
 from edgecell_trainer.reading.options import OptionKeywords, ReadOptions
+from edgecell_trainer.reading.packed_time import PACKED_OFF, packed_time
 from edgecell_trainer.reading.registers import load_rows, register_columns, separates
-from edgecell_trainer.reading.roles import count_labels, find_label, named_columns
+from edgecell_trainer.reading.roles import Column, count_labels, find_label, named_columns
 from edgecell_trainer.reading.sources import open_sheets
 from edgecell_trainer.reading.table import Sheet, Table, listing
 
@@ -71,6 +73,8 @@ def read_series(path: PathLike, *, options: ReadOptions | None = None, **keyword
         alone = re.search(r"\d[-/]\w+[-/]\d|\d\.\d+\.\d{4}|\d{9}", clock[0])
         texts = clock if alone else np.char.add(np.char.add(texts, " "), clock)
     order = squash(options.units["date"]) if "date" in options.units else None
+    if "packed-time" not in options.skip_checks:
+        texts = _unpacked(texts, when[-1], name, notes)
     stamps = parse_timestamps(texts, table.where, order=order)
 
     notes += [*table.notes, *filter(None, [stamps.note])]
@@ -99,6 +103,23 @@ def read_series(path: PathLike, *, options: ReadOptions | None = None, **keyword
         cause = "" if crowded else ", as when clocks go back"
         notes.append(f"{'warning: ' * crowded}{repeats} row(s) repeat a time{cause}; readings at one time are averaged")
     return Series(time, values, stamps.utc_offset_s, name, sha256.result(), tuple(notes))
+
+
+def _unpacked(texts: Texts, label: str, name: str, notes: list[str]) -> Texts:
+    """Packed digits as ISO dates, since they would pass for a Unix time."""
+    if not np.char.isdigit(texts).all():
+        return texts
+    with suppress(InputError):
+        if not parse_timestamps(texts[[0, -1]], str).note:  # they start with a year of four digits
+            return texts
+    if not (packed := packed_time(texts.astype(np.float64), Column(label, ""), name, notes)):
+        return texts
+    if packed.local_s is None:
+        raise InputError(
+            f"{name}: {label!r} has packed digits, {packed.form}, with no year; "
+            f"write it as 2024-01-31 13:00, or give {PACKED_OFF}"
+        )
+    return np.rint(1000 * (packed.local_s + packed.time_s)).astype(np.int64).astype("datetime64[ms]").astype(np.str_)
 
 
 def _long_options(
@@ -213,6 +234,10 @@ def _unit(sheet: Sheet, table: Table, power: str, label: str, options: ReadOptio
     if len(stated) > 1 and any(map(_unit_in, stated)):
         raise InputError(f"{table.name}: the rows are in several units, {listing(stated)}; export them in one")
     below = sheet.units.get(power, "") or "".join(stated[:1]) * (label != power or not _unit_in(power))
+    if power in sheet.units_in_cells:
+        if not _unit_in(below):
+            raise InputError(f"{table.name}: the values of {label!r} are in {below}, no unit of power; see --column")
+        options = replace(options, units={"power": below})
     stating = (options.units.get("power", ""), *([label, below] if label == power else [below, label]))
     if unit := next(filter(None, map(_unit_in, stating)), None):
         if unit.startswith("mw"):
