@@ -63,3 +63,9 @@ def test_a_row_of_cells_above_one_name_gives_a_pack(saved):
 def test_a_dated_row_of_words_is_not_taken_as_the_header(saved):
     with pytest.raises(InputError, match="'Day', 'Kind', 'Amount'"):
         read_log(saved("Day;Kind;Amount;Remark\n22/10/2023;Night;;x\n23/10/2023;Night;0,1;x\n"))
+
+
+@pytest.mark.parametrize("marks", ["-,-,-", ",-,-", "[-],[-],[-]", "--,,--"])
+def test_a_row_of_units_that_has_only_dashes_is_no_reading(saved, marks):
+    log = read_log(saved(f"time_s,voltage_v,current_a\n{marks}\n0,3.7,0\n1,3.6,-1\n2,3.7,0\n"))
+    assert log.voltage_v.tolist() == [3.7, 3.6, 3.7]

@@ -24,6 +24,7 @@ _MOST_TITLE_LINES = 5000  # Novonix lists its whole protocol
 _MOST_MORE_ROWS = 3  # of a header, on each side of its labels
 _WHEN = re.compile(r"(?:\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{1,4}|\d+:\d\d)(?:[-+\d\s:.,TZ]|[AP]M|UTC)*")
 _UNITS = {unit for role in ROLES.values() for unit in role.units} - {"1"} | POWER_UNITS.keys()
+_NO_UNIT = {"", "-", "--", "[-]", "(-)"}  # as a row of units marks a column that has none
 
 
 @dataclass(frozen=True)
@@ -164,6 +165,8 @@ def _with_more_rows(header: Header, lines: Sequence[str], index: int, wanted: He
 
 
 def _has_units(row: list[str]) -> bool:
+    if set(row) - {""} and set(row) <= _NO_UNIT:
+        return True
     return any(squash(field) in _UNITS for field in row) and not any(_is_value(f) and f != "1" for f in row)
 
 
