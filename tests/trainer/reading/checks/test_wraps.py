@@ -63,3 +63,26 @@ def test_a_taper_that_crosses_the_end_of_its_field_is_refused(saved):
     columns = {"Time (s)": 60 * np.arange(105), "Voltage (V)": voltage_v}
     with pytest.raises(InputError, match=r"wraps by 655\.36.*--skip-check wrap"):
         read_log(saved(columns | {"Current (A)": (true_a + 327.68) % 655.36 - 327.68}))
+
+
+def at_constant_currents(levels_a, rows):
+    """A simulated cell of 400 Ah and 0.5 mohm, logged each minute."""
+    true_a = np.repeat(levels_a, rows)
+    voltage_v = 3.7 + 5e-4 * true_a + 0.6 * np.cumsum(true_a) / 60 / 400
+    return {"Time (s)": 60 * np.arange(len(true_a)), "Voltage (V)": voltage_v.round(3)}, true_a
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("wraps", [False, True])
+def test_a_large_current_that_steps_against_the_small_ones_is_doubted(saved, sign, wraps):
+    columns, true_a = at_constant_currents([0, -120.01, 0, -450.03 if wraps else -205.33], [5, 30, 5, 20])
+    columns["Voltage (V)"][40:] += 0.17 * wraps  # its resistance is far less when warm
+    log = read_log(saved(columns | {"Current (A)": (sign * true_a + 327.68) % 655.36 - 327.68}), current_sign="charge")
+    assert any(note.startswith("warning") and "655.36" in note and "line 42" in note for note in log.notes) == wraps
+
+
+def test_a_reversal_that_the_voltage_does_not_notice_is_doubted(saved):
+    columns, true_a = at_constant_currents([-327.61, -327.74], [30, 30])
+    path = saved(columns | {"Current (A)": (true_a + 327.68) % 655.36 - 327.68})
+    assert any("wraps by 655.36" in note for note in read_log(path, current_sign="charge").notes)
+    assert not any("wraps" in note for note in read_log(path, current_sign="charge", skip_checks=["wrap"]).notes)

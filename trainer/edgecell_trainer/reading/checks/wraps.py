@@ -11,6 +11,7 @@ import numpy as np
 from edgecell_runtime.arrays import Floats, Ints
 from edgecell_runtime.errors import InputError
 from edgecell_trainer.reading.checks.units import converted
+from edgecell_trainer.reading.checks.wrap_doubts import doubtful_row
 from edgecell_trainer.reading.roles import Column
 from edgecell_trainer.reading.table import Table, middle
 
@@ -54,6 +55,12 @@ def unwrapped(table: Table, column: Column, voltage: str, extent: tuple[float, f
         for field in fields[:1]:
             _refuse_contrary_jumps(table, column.label, voltage_v, field.span / 4, field.span / 4)
             _refuse_unanswered_jumps(table, column.label, voltage_v, field)
+            if field.bits >= 16 and (row := doubtful_row(current, voltage_v, field.span)):
+                notes.append(
+                    f"warning: {column.label!r} jumps from {current[row - 1]:g} to {current[row]:g} at "
+                    f"{table.place(row)} and the voltage does not agree, as when a field of {field.bits} bits wraps "
+                    f"by {field.span:.12g}; if it does, log it in a wider one, and if not, give {_OFF}"
+                )
     elif fields and _looks_unsigned(current[:_ROWS], voltage_v[:_ROWS], fields[0], column):
         notes.append(
             f"warning: {column.label!r} reads just under {fields[0].span:.12g}, as a negative current does in an "
