@@ -56,7 +56,7 @@ floors: install
 		EDGECELL_REQUIRE_CORE=1 "$(BIN)/uv" pip install --python $(FLOORS) --resolution lowest-direct --only-binary :all: \
 			--no-binary edgecell --reinstall-package edgecell --requirement pyproject.toml "$$numpy" . 'pytest>=8' 'hypothesis>=6.100'; \
 		$(FLOORS)/bin/edgecell demo --out $(FLOORS)/demo; \
-		$(FLOORS)/bin/python -m pytest -q tests/installing/check_floors.py tests/trainer/reading/test_workbooks.py; \
+		$(FLOORS)/bin/python -m pytest -q tests/installing/check_floors.py tests/trainer/reading/formats/excel/test_workbooks.py; \
 	done
 
 # Build the core for Windows, macOS and the Pi, and run an export under Wine and QEMU: apt-get install wine64 qemu-user

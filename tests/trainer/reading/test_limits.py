@@ -6,7 +6,8 @@ from scipy.io import savemat
 
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.text import MAX_TEXT_BYTES, MAX_TOML_BYTES, read_text, read_toml
-from edgecell_trainer.reading import matfile, read_log
+from edgecell_trainer.reading import read_log
+from edgecell_trainer.reading.formats import matfile
 from edgecell_trainer.reading.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_LINE_BYTES
 
 START = "time_s,voltage_v,current_a\n0,3.7,0\n"

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from edgecell_runtime.errors import InputError
-from edgecell_trainer.reading import clean_rows, delimited, read_log, read_series, read_table, rows
+from edgecell_trainer.reading import read_log, read_series, read_table
+from edgecell_trainer.reading.formats.text import clean_rows, delimited, rows
 
 START = datetime(2024, 3, 14, 23, 50)
 DATES = ["%Y-%m-%dT%H:%M:%SZ", "%d.%m.%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%d %b %Y %H:%M:%S", "%b %d %Y %H:%M:%S"]

@@ -16,13 +16,13 @@ from edgecell_trainer.reading.checks.clock_change import is_fixed_zone, true_tim
 from edgecell_trainer.reading.checks.pauses import pause_notes
 from edgecell_trainer.reading.checks.time_unit import unstated_unit
 from edgecell_trainer.reading.checks.witnesses import is_unix_label, other_clocks, unit_by_dates
-from edgecell_trainer.reading.dates import Wall, walls
+from edgecell_trainer.reading.columns.roles import Column, text_columns
+from edgecell_trainer.reading.columns.vendors import Vendor
 from edgecell_trainer.reading.options import ReadOptions
-from edgecell_trainer.reading.packed_time import Packed, may_be_packed, packed_time
-from edgecell_trainer.reading.roles import Column, text_columns
 from edgecell_trainer.reading.table import AsDate, Sheet, Table, texts_of
-from edgecell_trainer.reading.vendors import Vendor
-from edgecell_trainer.reading.written_time import TrueTime, carried_over, from_dates, from_text, is_written
+from edgecell_trainer.reading.time.dates import Wall, walls
+from edgecell_trainer.reading.time.packed import Packed, may_be_packed, packed_time
+from edgecell_trainer.reading.time.written import TrueTime, carried_over, from_dates, from_text, is_written
 
 _SLACK_S = 2.0
 _MAY_BE_STEP_TIME = re.compile("(?:relative|step)?time|stepduration")

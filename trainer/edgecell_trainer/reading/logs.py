@@ -21,14 +21,14 @@ from edgecell_trainer.reading.checks.hints import UNITS_OFF, UnitError, with_hin
 from edgecell_trainer.reading.checks.slots import CELLS_OFF, doubts_by_total, live_slots, total_columns
 from edgecell_trainer.reading.checks.witnesses import doubts_by_power, power_columns
 from edgecell_trainer.reading.clock import load_with_time
-from edgecell_trainer.reading.modes import signed_by_mode
+from edgecell_trainer.reading.columns.roles import Column, assign_roles, count_required, text_columns
+from edgecell_trainer.reading.columns.vendors import MACCOR, Vendor, recognise_vendor
 from edgecell_trainer.reading.options import OptionKeywords, ReadOptions
-from edgecell_trainer.reading.roles import Column, assign_roles, count_required, text_columns
-from edgecell_trainer.reading.sign import Evidence, step_evidence
+from edgecell_trainer.reading.quantities.modes import signed_by_mode
+from edgecell_trainer.reading.quantities.sign import Evidence, step_evidence
 from edgecell_trainer.reading.sources import open_sheets
 from edgecell_trainer.reading.table import Sheet, Table, joined, listing
-from edgecell_trainer.reading.timeline import end_to_end, forwards, in_order, split_runs
-from edgecell_trainer.reading.vendors import MACCOR, Vendor, recognise_vendor
+from edgecell_trainer.reading.time.timeline import end_to_end, forwards, in_order, split_runs
 
 
 def read_log(path: PathLike, *, options: ReadOptions | None = None, **keywords: Unpack[OptionKeywords]) -> Log:

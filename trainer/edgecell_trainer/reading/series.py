@@ -17,14 +17,14 @@ from edgecell_runtime.formats.labels import POWER_UNITS, SERIES_UNITS, squash
 from edgecell_runtime.formats.numerals import is_numeric
 from edgecell_runtime.formats.timestamps import Texts, parse_timestamps
 from edgecell_runtime.predictors.series import Series
-from edgecell_trainer.reading import energy
-from edgecell_trainer.reading.long_form import Layout, long_layout, readings, row_names, unit_column
+from edgecell_trainer.reading.columns.long_form import Layout, long_layout, readings, row_names, unit_column
+from edgecell_trainer.reading.columns.registers import load_rows, register_columns, separates
+from edgecell_trainer.reading.columns.roles import Column, count_labels, find_label, named_columns
 from edgecell_trainer.reading.options import OptionKeywords, ReadOptions
-from edgecell_trainer.reading.packed_time import PACKED_OFF, packed_time
-from edgecell_trainer.reading.registers import load_rows, register_columns, separates
-from edgecell_trainer.reading.roles import Column, count_labels, find_label, named_columns
+from edgecell_trainer.reading.quantities import energy
 from edgecell_trainer.reading.sources import open_sheets
 from edgecell_trainer.reading.table import Sheet, Table, listing
+from edgecell_trainer.reading.time.packed import PACKED_OFF, packed_time
 
 # Patterns that a squashed label holds, best first.
 _STAMP = "(?:timestamp|datetime|time|zeitstempel|zeit)"

@@ -12,23 +12,23 @@ from pathlib import Path
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.files import PathLike
 from edgecell_runtime.formats.text import check_file, text_blocks
-from edgecell_trainer.reading.biologic_binary import MPR_MAGIC, biologic_sheet
-from edgecell_trainer.reading.delimited import delimited_sheet
-from edgecell_trainer.reading.gamry import gamry_sheets, is_gamry
-from edgecell_trainer.reading.icharger import icharger_sheets, is_icharger
-from edgecell_trainer.reading.json_records import is_json, json_sheet
+from edgecell_trainer.reading.columns.long_form import widened
+from edgecell_trainer.reading.columns.roles import count_labels, find_label
+from edgecell_trainer.reading.columns.two_currents import with_net_current
+from edgecell_trainer.reading.containers.unpacking import is_packed, unpacked_sheets
+from edgecell_trainer.reading.formats.biologic_binary import MPR_MAGIC, biologic_sheet
+from edgecell_trainer.reading.formats.excel.workbooks import workbook_sheets
+from edgecell_trainer.reading.formats.excel.worksheets import is_workbook
+from edgecell_trainer.reading.formats.gamry import gamry_sheets, is_gamry
+from edgecell_trainer.reading.formats.icharger import icharger_sheets, is_icharger
+from edgecell_trainer.reading.formats.json_records import is_json, json_sheet
+from edgecell_trainer.reading.formats.matlab import is_matlab, matlab_sheets
+from edgecell_trainer.reading.formats.neware_binary import neware_kind, neware_sheet
+from edgecell_trainer.reading.formats.parquet import is_parquet, parquet_sheet
+from edgecell_trainer.reading.formats.text.delimited import delimited_sheet
+from edgecell_trainer.reading.formats.unsupported import refuse_unread
 from edgecell_trainer.reading.limits import MAX_FILE_BYTES
-from edgecell_trainer.reading.long_form import widened
-from edgecell_trainer.reading.matlab import is_matlab, matlab_sheets
-from edgecell_trainer.reading.neware_binary import neware_kind, neware_sheet
-from edgecell_trainer.reading.parquet import is_parquet, parquet_sheet
-from edgecell_trainer.reading.roles import count_labels, find_label
 from edgecell_trainer.reading.table import HeaderTest, Sheet, Table
-from edgecell_trainer.reading.two_currents import with_net_current
-from edgecell_trainer.reading.unpacking import is_packed, unpacked_sheets
-from edgecell_trainer.reading.unread import refuse_unread
-from edgecell_trainer.reading.workbooks import workbook_sheets
-from edgecell_trainer.reading.worksheets import is_workbook
 
 _HEAD_BYTES = 512
 _HEAD_CHARACTERS = 1 << 15

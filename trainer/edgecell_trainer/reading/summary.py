@@ -8,7 +8,7 @@ import numpy as np
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.sample import GAP_S
 from edgecell_runtime.log import Log
-from edgecell_trainer.reading.counter import integrated_steps_ah
+from edgecell_trainer.reading.quantities.counter import integrated_steps_ah
 
 Range = tuple[float, float]  # the least and the most
 

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.errors import InputError
+from edgecell_trainer.reading.columns.roles import Roles
 from edgecell_trainer.reading.options import ReadOptions
-from edgecell_trainer.reading.roles import Roles
 from edgecell_trainer.reading.table import Sheet, Table, middle, texts_of
-from edgecell_trainer.reading.timeline import runs_forwards
+from edgecell_trainer.reading.time.timeline import runs_forwards
 
 _MOST_BATTERIES, _LEAST_ROWS = 256, 2
 _LONGEST_TURN, _ROWS = 16, 20_000

@@ -8,7 +8,7 @@ import numpy as np
 
 from edgecell_runtime.arrays import Bools, Floats, Ints
 from edgecell_runtime.errors import InputError
-from edgecell_trainer.reading.roles import Column
+from edgecell_trainer.reading.columns.roles import Column
 from edgecell_trainer.reading.table import Sheet, Table, listing, middle, texts_of
 
 _FEW, _HARDLY_ANY = 0.1, 0.05  # shares of the rows

@@ -28,19 +28,19 @@ from edgecell_trainer.reading.checks.units import (
 )
 from edgecell_trainer.reading.checks.unsigned import signed_by_voltage
 from edgecell_trainer.reading.checks.wraps import unwrapped
-from edgecell_trainer.reading.counter import counter_agrees, counter_steps_ah
+from edgecell_trainer.reading.columns.roles import Column, Roles
+from edgecell_trainer.reading.columns.vendors import Vendor
 from edgecell_trainer.reading.options import ReadOptions
-from edgecell_trainer.reading.roles import Column, Roles
-from edgecell_trainer.reading.sign import Evidence, find_evidence, is_bdf, refuse_unsigned, settle_sign
-from edgecell_trainer.reading.table import Sheet, Table, listing, middle
-from edgecell_trainer.reading.temperature import (
+from edgecell_trainer.reading.quantities.counter import counter_agrees, counter_steps_ah
+from edgecell_trainer.reading.quantities.sign import Evidence, find_evidence, is_bdf, refuse_unsigned, settle_sign
+from edgecell_trainer.reading.quantities.temperature import (
     combine_sensors,
     live_probes,
     stand_in,
     temperature_in_name,
     working_sensors,
 )
-from edgecell_trainer.reading.vendors import Vendor
+from edgecell_trainer.reading.table import Sheet, Table, listing, middle
 
 _CHAMBER_ROWS = 5000
 

@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from edgecell_runtime.arrays import Floats, Ints
-from edgecell_trainer.reading.dates import CHUNK, Wall
 from edgecell_trainer.reading.table import Table
+from edgecell_trainer.reading.time.dates import CHUNK, Wall
 
 _HOUR_S = 3600.0
 _MOST_JUMPS = 1000

@@ -7,8 +7,8 @@ import numpy as np
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.formats.labels import ROLES
 from edgecell_trainer.reading.checks.hints import UNITS_OFF, UnitError
-from edgecell_trainer.reading.counter import integrated_steps_ah
-from edgecell_trainer.reading.roles import Column, Roles
+from edgecell_trainer.reading.columns.roles import Column, Roles
+from edgecell_trainer.reading.quantities.counter import integrated_steps_ah
 
 _COUNTERS = ("net_charge", "charged", "discharged")
 _OTHER_UNITS = {"time": ("s", "ms", "us", "ns", "min", "h"), "current": ("A", "mA", "uA")}

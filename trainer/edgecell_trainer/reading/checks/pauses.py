@@ -7,8 +7,8 @@ import numpy as np
 from edgecell_runtime.arrays import Bools, Floats
 from edgecell_runtime.errors import InputError
 from edgecell_trainer.reading.checks.clock_change import is_summer_times
-from edgecell_trainer.reading.dates import walls
 from edgecell_trainer.reading.table import Sheet, Table, middle, texts_of
+from edgecell_trainer.reading.time.dates import walls
 
 _LEAST_PAUSE_S = 300.0  # more than a correction of the wall clock
 _MOST_ROWS = 50_000  # whose dates are worth a second pass

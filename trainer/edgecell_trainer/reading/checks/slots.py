@@ -7,7 +7,7 @@ import numpy as np
 from edgecell_runtime.formats.labels import meaning
 from edgecell_runtime.formats.numerals import decimal_mark, parse_number
 from edgecell_trainer.reading.checks.units import converted
-from edgecell_trainer.reading.roles import Column, Roles
+from edgecell_trainer.reading.columns.roles import Column, Roles
 from edgecell_trainer.reading.table import Table, listing, middle
 
 _UNUSED = (0.0, 65535.0, 65.535, -1.0)  # as BMSs fill a slot

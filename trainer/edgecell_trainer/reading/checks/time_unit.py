@@ -7,7 +7,7 @@ import numpy as np
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.formats.labels import ROLES, is_date_label, squash
 from edgecell_trainer.reading.checks.hints import UNITS_OFF, Choice, UnitError
-from edgecell_trainer.reading.roles import Column
+from edgecell_trainer.reading.columns.roles import Column
 from edgecell_trainer.reading.table import middle
 
 _SCALES = {unit: ROLES["time"].units[unit].scale for unit in ("s", "ms", "us", "ns", "min", "h", "d")}

@@ -7,7 +7,7 @@ import numpy as np
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.formats.labels import ROLES, may_be_subscript, squash, unit_in
 from edgecell_trainer.reading.checks.hints import UNITS_OFF, UnitError
-from edgecell_trainer.reading.roles import Column, Roles
+from edgecell_trainer.reading.columns.roles import Column, Roles
 from edgecell_trainer.reading.table import Table, middle
 
 _ASSUMED = {"time": "s", "voltage": "V", "current": "A", "temperature": "°C"}

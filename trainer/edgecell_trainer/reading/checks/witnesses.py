@@ -14,9 +14,9 @@ from edgecell_trainer.reading.checks.hints import UNITS_OFF
 from edgecell_trainer.reading.checks.pace import times_as_fast
 from edgecell_trainer.reading.checks.pauses import lone_jumps
 from edgecell_trainer.reading.checks.units import converted
-from edgecell_trainer.reading.dates import walls
-from edgecell_trainer.reading.roles import Column, Roles
+from edgecell_trainer.reading.columns.roles import Column, Roles
 from edgecell_trainer.reading.table import Table
+from edgecell_trainer.reading.time.dates import walls
 
 _UNITS = ("s", "ms", "us", "ns", "min", "h", "d")
 _LEAST_SPAN_S = 5.0  # dates are often rounded to the second

@@ -12,7 +12,7 @@ from edgecell_runtime.arrays import Floats, Ints
 from edgecell_runtime.errors import InputError
 from edgecell_trainer.reading.checks.units import converted
 from edgecell_trainer.reading.checks.wrap_doubts import doubtful_row
-from edgecell_trainer.reading.roles import Column
+from edgecell_trainer.reading.columns.roles import Column
 from edgecell_trainer.reading.table import Table, middle
 
 _BITS = (16, 32, 24, 12, 8)

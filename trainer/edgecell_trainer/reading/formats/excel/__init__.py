@@ -1,0 +1,1 @@
+"""Excel workbooks, whose cells go through the parser of text."""

@@ -1,0 +1,1 @@
+"""Delimited text: its header, and its rows."""

@@ -1,0 +1,1 @@
+"""From a quantity's columns to its values: the current's sign, charge, temperature and energy."""

@@ -1,0 +1,1 @@
+"""Time as dates, text or packed digits, and its order."""
