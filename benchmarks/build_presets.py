@@ -25,9 +25,9 @@ from edgecell_runtime.cell.model import (
 )
 from edgecell_runtime.cell.presets import preset_path
 from edgecell_runtime.model import Provenance, Signal
-from edgecell_trainer.cell.assembly import rounded, soc_map_of
-from edgecell_trainer.cell.prior import arrhenius
-from edgecell_trainer.cell.tables import SOC_KNOTS
+from edgecell_trainer.cell.circuit.assembly import rounded, soc_map_of
+from edgecell_trainer.cell.circuit.prior import arrhenius
+from edgecell_trainer.cell.circuit.tables import SOC_KNOTS
 
 ROWS_C = np.linspace(-20, 40, 7)
 CREDITS = {

@@ -10,13 +10,13 @@ from scipy import linalg
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.model import CellModel, Dynamics
 from edgecell_runtime.log import Log
-from edgecell_trainer.cell.circuit import settled, weights_of
-from edgecell_trainer.cell.folds import KEPT
-from edgecell_trainer.cell.labels import label
-from edgecell_trainer.cell.points import points_of
-from edgecell_trainer.cell.prior import Prior
-from edgecell_trainer.cell.screening import screened
-from edgecell_trainer.cell.tables import COARSE_TABLES, PAIR_KNOTS, SOC_KNOTS
+from edgecell_trainer.cell.circuit.fit import settled, weights_of
+from edgecell_trainer.cell.circuit.folds import KEPT
+from edgecell_trainer.cell.circuit.points import points_of
+from edgecell_trainer.cell.circuit.prior import Prior
+from edgecell_trainer.cell.circuit.tables import COARSE_TABLES, PAIR_KNOTS, SOC_KNOTS
+from edgecell_trainer.cell.labelling.labels import label
+from edgecell_trainer.cell.preparing.screening import screened
 
 _TWO_RC = Dynamics(time_constants_s=(20.0, 400.0, 400.0))
 

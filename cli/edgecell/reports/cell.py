@@ -10,8 +10,8 @@ from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.formats.notes import merged
 from edgecell_runtime.log import Log
 from edgecell_trainer.cell.comparing import voltages_of
+from edgecell_trainer.cell.filter.trials import AS_LOGGED, Outcome, evenly
 from edgecell_trainer.cell.fit import CellFit
-from edgecell_trainer.cell.trials import AS_LOGGED, Outcome, evenly
 
 _SOC = "SOC, %"
 _PLOTTED_LOGS, _PLOTTED_TRIALS = 8, 4

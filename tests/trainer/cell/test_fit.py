@@ -12,9 +12,9 @@ from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.modelfile import model_text
 from edgecell_runtime.log import Log
 from edgecell_trainer.cell import compare, fit_cell
-from edgecell_trainer.cell.folds import is_use, step_times_s
-from edgecell_trainer.cell.labels import label
-from edgecell_trainer.cell.screening import screened
+from edgecell_trainer.cell.circuit.folds import is_use, step_times_s
+from edgecell_trainer.cell.labelling.labels import label
+from edgecell_trainer.cell.preparing.screening import screened
 
 SOCS = np.linspace(0.05, 0.95, 19)
 

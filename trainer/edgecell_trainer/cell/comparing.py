@@ -8,11 +8,11 @@ import numpy as np
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.model import ERROR, CellModel
 from edgecell_runtime.log import Log
-from edgecell_trainer.cell.circuit import READINGS_PER_SWEEP
-from edgecell_trainer.cell.labels import Run, label
-from edgecell_trainer.cell.placing import scanned, stepped
-from edgecell_trainer.cell.points import choices_of, every_window, points_of
-from edgecell_trainer.cell.screening import screened
+from edgecell_trainer.cell.circuit.fit import READINGS_PER_SWEEP
+from edgecell_trainer.cell.circuit.placing import scanned, stepped
+from edgecell_trainer.cell.circuit.points import choices_of, every_window, points_of
+from edgecell_trainer.cell.labelling.labels import Run, label
+from edgecell_trainer.cell.preparing.screening import screened
 
 _STEPS = 6
 

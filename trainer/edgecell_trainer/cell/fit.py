@@ -12,18 +12,18 @@ from edgecell_runtime.cell.resizing import check_capacity_ah
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
 from edgecell_runtime.model import MAP_KINDS, Provenance, TrainingFile
-from edgecell_trainer.cell.aligning import NAMEPLATE_SIGMA, Doubt, aligned
-from edgecell_trainer.cell.assembly import MapKind, assembled, rounded, with_tables
-from edgecell_trainer.cell.circuit import CircuitFit, extended, settled, validated
-from edgecell_trainer.cell.contradiction import culprit, misfits
-from edgecell_trainer.cell.coverage import coverage_notes, most_helpful_test
-from edgecell_trainer.cell.folds import KEPT, of_use
-from edgecell_trainer.cell.labels import label
-from edgecell_trainer.cell.refusals import check_capacity, check_chemistry, check_shows_capacity, check_sign
-from edgecell_trainer.cell.screening import screened
-from edgecell_trainer.cell.trials import Outcome
-from edgecell_trainer.cell.tuning import first_tuning, left_out_episodes, mean_rmse, tune
-from edgecell_trainer.cell.windows import Windows
+from edgecell_trainer.cell.circuit.aligning import NAMEPLATE_SIGMA, Doubt, aligned
+from edgecell_trainer.cell.circuit.assembly import MapKind, assembled, rounded, with_tables
+from edgecell_trainer.cell.circuit.fit import CircuitFit, extended, settled, validated
+from edgecell_trainer.cell.circuit.folds import KEPT, of_use
+from edgecell_trainer.cell.filter.trials import Outcome
+from edgecell_trainer.cell.filter.tuning import first_tuning, left_out_episodes, mean_rmse, tune
+from edgecell_trainer.cell.judging.contradiction import culprit, misfits
+from edgecell_trainer.cell.judging.coverage import coverage_notes, most_helpful_test
+from edgecell_trainer.cell.judging.refusals import check_capacity, check_chemistry, check_shows_capacity, check_sign
+from edgecell_trainer.cell.labelling.labels import label
+from edgecell_trainer.cell.preparing.screening import screened
+from edgecell_trainer.cell.preparing.windows import Windows
 from edgecell_trainer.threads import one_blas_thread
 
 _UNTRIED_SIGMA_SCALE, _USUAL_SIGMA = 1.5, 0.012

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import linalg, sparse
 
 from edgecell_runtime.arrays import Floats, Ints
-from edgecell_trainer.cell.folds import KEPT
-from edgecell_trainer.cell.points import Points
-from edgecell_trainer.cell.prior import Prior
-from edgecell_trainer.cell.tables import Grid, Solution
+from edgecell_trainer.cell.circuit.folds import KEPT
+from edgecell_trainer.cell.circuit.points import Points
+from edgecell_trainer.cell.circuit.prior import Prior
+from edgecell_trainer.cell.circuit.tables import Grid, Solution
 
 NormalEquations = tuple[Floats, Floats]
 

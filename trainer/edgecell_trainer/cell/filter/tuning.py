@@ -7,9 +7,9 @@ import joblib
 import numpy as np
 
 from edgecell_runtime.cell.model import CellModel, Tuning
-from edgecell_trainer.cell.folds import Piece, of_use
-from edgecell_trainer.cell.labels import Run
-from edgecell_trainer.cell.trials import AS_LOGGED, Episode, Outcome, episodes_of, evenly, outcomes
+from edgecell_trainer.cell.circuit.folds import Piece, of_use
+from edgecell_trainer.cell.filter.trials import AS_LOGGED, Episode, Outcome, episodes_of, evenly, outcomes
+from edgecell_trainer.cell.labelling.labels import Run
 
 # What each setting may be multiplied by, in one step of the search.
 _STEPS = {

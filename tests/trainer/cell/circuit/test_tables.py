@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
-from edgecell_trainer.cell.tables import bounded_minimum
+from edgecell_trainer.cell.circuit.tables import bounded_minimum
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -17,8 +17,8 @@ from edgecell_runtime.cell.model import (
     terminal_voltage,
 )
 from edgecell_runtime.cell.sample import GAP_S
-from edgecell_trainer.cell.count import HIDDEN
-from edgecell_trainer.cell.labels import CHANNEL, RESISTANCE, Run
+from edgecell_trainer.cell.labelling.count import HIDDEN
+from edgecell_trainer.cell.labelling.labels import CHANNEL, RESISTANCE, Run
 
 _POINTS_PER_SWEEP, _MOST_POINTS = 1500, 100_000
 _UNKNOWN_HYSTERESIS_SOC = 0.03  # the charge after which a log's unknown past no longer shows

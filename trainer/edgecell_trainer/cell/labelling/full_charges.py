@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgecell_runtime.arrays import Bools, Floats, Ints
-from edgecell_trainer.cell.windows import Windows
+from edgecell_trainer.cell.preparing.windows import Windows
 
 REST_C_RATE = 0.005  # below the slowest tests, which run at about C/100
 _FLOAT_C_RATE = 0.015

@@ -6,12 +6,12 @@ import numpy as np
 
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.model import ROOM_TEMPERATURE_C, CellModel
-from edgecell_trainer.cell.aligning import Doubt
-from edgecell_trainer.cell.circuit import CircuitFit
-from edgecell_trainer.cell.folds import is_use, step_times_s
-from edgecell_trainer.cell.labels import Run
-from edgecell_trainer.cell.tops import REST_C_RATE
-from edgecell_trainer.cell.windows import usual_span_c
+from edgecell_trainer.cell.circuit.aligning import Doubt
+from edgecell_trainer.cell.circuit.fit import CircuitFit
+from edgecell_trainer.cell.circuit.folds import is_use, step_times_s
+from edgecell_trainer.cell.labelling.full_charges import REST_C_RATE
+from edgecell_trainer.cell.labelling.labels import Run
+from edgecell_trainer.cell.preparing.windows import usual_span_c
 
 _SLOW_C_RATE = 0.125
 _NOTABLE_OFFSET_C_RATE = 0.0005

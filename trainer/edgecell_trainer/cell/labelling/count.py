@@ -14,8 +14,8 @@ from scipy import sparse
 from edgecell_runtime.arrays import Bools, Floats, Ints
 from edgecell_runtime.cell.filter.belief import WINDOW_S
 from edgecell_runtime.cell.model import locate
-from edgecell_trainer.cell.tops import Full, Top, Trace
-from edgecell_trainer.cell.windows import Windows
+from edgecell_trainer.cell.labelling.full_charges import Full, Top, Trace
+from edgecell_trainer.cell.preparing.windows import Windows
 
 OFFSET, HIDDEN, WALK = 0, 1, 2  # places in the corrections; the walk's nodes follow
 # Sigmas are shares of the capacity.

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import linalg
 
 from edgecell_runtime.errors import InputError
-from edgecell_trainer.cell.circuit import CircuitFit
-from edgecell_trainer.cell.folds import KEPT
-from edgecell_trainer.cell.problem import Problem, normal_equations
+from edgecell_trainer.cell.circuit.fit import CircuitFit
+from edgecell_trainer.cell.circuit.folds import KEPT
+from edgecell_trainer.cell.circuit.problem import Problem, normal_equations
 
 _SUSPECTS, _POINTS = 4, 200
 _ERROR, _LOAD_ERROR = 0.012, 0.25  # what a sound log may be off by: shares of the voltage's range, and of its drop

@@ -11,9 +11,17 @@ from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.model import ROOM_TEMPERATURE_C, CellModel
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
-from edgecell_trainer.cell.count import OFFSET, WALK, Count, count_of, looks_in_service
-from edgecell_trainer.cell.tops import Full, Trace, full_of, held_full, largest_swing_ah, tops_of, trace_of
-from edgecell_trainer.cell.windows import Windows, voltage_range_v
+from edgecell_trainer.cell.labelling.count import OFFSET, WALK, Count, count_of, looks_in_service
+from edgecell_trainer.cell.labelling.full_charges import (
+    Full,
+    Trace,
+    full_of,
+    held_full,
+    largest_swing_ah,
+    tops_of,
+    trace_of,
+)
+from edgecell_trainer.cell.preparing.windows import Windows, voltage_range_v
 
 # How a cell differs from its pack: in SOC at full, in SOC for each of the pack's, in SOC over the log, in its channel's
 # reading (V), and in its resistance (a share).

@@ -9,9 +9,9 @@ import numpy as np
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.model import RESISTANCES, CellModel, Circuit, Tuning
 from edgecell_runtime.model import Map, Provenance, Signal
-from edgecell_trainer.cell.circuit import CircuitFit, unloaded_error_v
-from edgecell_trainer.cell.folds import KEPT
-from edgecell_trainer.cell.tables import SOC_KNOTS
+from edgecell_trainer.cell.circuit.fit import CircuitFit, unloaded_error_v
+from edgecell_trainer.cell.circuit.folds import KEPT
+from edgecell_trainer.cell.circuit.tables import SOC_KNOTS
 from edgecell_trainer.maps.anfis import fit_anfis
 from edgecell_trainer.maps.ann import fit_ann
 from edgecell_trainer.maps.rbf import fit_rbf

@@ -8,9 +8,9 @@ from scipy import linalg, sparse
 
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.model import ERROR, Circuit
-from edgecell_trainer.cell.count import WALK
-from edgecell_trainer.cell.labels import CHANNEL, DRIFT, GAIN, RESISTANCE, SHIFT, Run
-from edgecell_trainer.cell.points import Points
+from edgecell_trainer.cell.circuit.points import Points
+from edgecell_trainer.cell.labelling.count import WALK
+from edgecell_trainer.cell.labelling.labels import CHANNEL, DRIFT, GAIN, RESISTANCE, SHIFT, Run
 
 _NEARLY_FULL_SOC = 0.015
 _MOST_STEP_SOC = 0.08

@@ -9,7 +9,7 @@ from scipy import linalg, ndimage, optimize, sparse
 
 from edgecell_runtime.arrays import Bools, Floats, Ints
 from edgecell_runtime.cell.model import RESISTANCES, Circuit, circuit_of, locate
-from edgecell_trainer.cell.points import Points
+from edgecell_trainer.cell.circuit.points import Points
 
 # Closer at the ends, where OCV bends most.
 SOC_KNOTS = (

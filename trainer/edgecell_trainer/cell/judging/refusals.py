@@ -7,8 +7,8 @@ import numpy as np
 from edgecell_runtime.cell.model import ERROR, HYSTERESIS, OCV, CellModel, Circuit
 from edgecell_runtime.cell.sample import MAX_C_RATE
 from edgecell_runtime.errors import InputError
-from edgecell_trainer.cell.labels import Run
-from edgecell_trainer.cell.windows import Windows
+from edgecell_trainer.cell.labelling.labels import Run
+from edgecell_trainer.cell.preparing.windows import Windows
 
 _LEAST_SPAN = 0.4  # of a preset's SOC, from which a capacity can be told
 

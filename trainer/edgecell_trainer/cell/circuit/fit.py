@@ -8,15 +8,15 @@ import numpy as np
 
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.model import ERROR, CellModel, Circuit, Dynamics
-from edgecell_trainer.cell.folds import KEPT, Piece, folds_of, of_use, pieces_of
-from edgecell_trainer.cell.gassing import by_discharge, gasses
-from edgecell_trainer.cell.labels import Run
-from edgecell_trainer.cell.placing import loss, movable, scanned, stepped, with_own_resistance
-from edgecell_trainer.cell.points import Points, choices_of, points_of
-from edgecell_trainer.cell.prior import prior_for
-from edgecell_trainer.cell.problem import Problem
-from edgecell_trainer.cell.tables import PAIR_KNOTS, Grid, Solution, rows_over
-from edgecell_trainer.cell.windows import usual_span_c, voltage_range_v
+from edgecell_trainer.cell.circuit.folds import KEPT, Piece, folds_of, of_use, pieces_of
+from edgecell_trainer.cell.circuit.gassing import by_discharge, gasses
+from edgecell_trainer.cell.circuit.placing import loss, movable, scanned, stepped, with_own_resistance
+from edgecell_trainer.cell.circuit.points import Points, choices_of, points_of
+from edgecell_trainer.cell.circuit.prior import prior_for
+from edgecell_trainer.cell.circuit.problem import Problem
+from edgecell_trainer.cell.circuit.tables import PAIR_KNOTS, Grid, Solution, rows_over
+from edgecell_trainer.cell.labelling.labels import Run
+from edgecell_trainer.cell.preparing.windows import usual_span_c, voltage_range_v
 
 READINGS_PER_SWEEP = 150  # the independent readings that the voltage is worth, from full to empty
 _GASSING = Dynamics(knee_c_rate=0.3, gassing=True)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edgecell_runtime.cell.model import ERROR, CellModel, Circuit
-from edgecell_trainer.cell.labels import Run, capacity_note, deepest_discharge
-from edgecell_trainer.cell.placing import shifted
-from edgecell_trainer.cell.prior import curve_correlation
-from edgecell_trainer.cell.tables import SOC_KNOTS
+from edgecell_trainer.cell.circuit.placing import shifted
+from edgecell_trainer.cell.circuit.prior import curve_correlation
+from edgecell_trainer.cell.circuit.tables import SOC_KNOTS
+from edgecell_trainer.cell.labelling.labels import Run, capacity_note, deepest_discharge
 
 NAMEPLATE_SIGMA = 0.07
 # A pack in service mostly holds less than its nameplate says, and too little is the safer error.

@@ -8,8 +8,8 @@ from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.sample import TEMPERATURES_C
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
-from edgecell_trainer.cell.joining import joined
-from edgecell_trainer.cell.windows import Windows, windows_of
+from edgecell_trainer.cell.preparing.joining import joined
+from edgecell_trainer.cell.preparing.windows import Windows, windows_of
 
 _LEAST_WINDOWS = 30
 _OUTSIZED = 30

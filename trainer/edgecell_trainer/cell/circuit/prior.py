@@ -14,10 +14,10 @@ from scipy import linalg, optimize
 
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.model import ERROR, HYSTERESIS, LOADS, OCV, ROOM_TEMPERATURE_C, CellModel, Dynamics, locate
-from edgecell_trainer.cell.labels import Run
-from edgecell_trainer.cell.points import Points
-from edgecell_trainer.cell.tables import PAIR_KNOTS, SOC_KNOTS, Grid
-from edgecell_trainer.cell.windows import usual_span_c
+from edgecell_trainer.cell.circuit.points import Points
+from edgecell_trainer.cell.circuit.tables import PAIR_KNOTS, SOC_KNOTS, Grid
+from edgecell_trainer.cell.labelling.labels import Run
+from edgecell_trainer.cell.preparing.windows import usual_span_c
 
 _SHARES = np.array([0.35, 0.1, 0.15, 0.15, 0.1, 0.15])  # of a plain cell's resistance, as `RESISTANCES` orders them
 _ACTIVATIONS_K = (2500.0, 1500.0, 3500.0, 4500.0, 500.0)  # activation energy over the gas constant

@@ -11,7 +11,7 @@ from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.cell.resizing import resized
 from edgecell_runtime.cell.tables import cell_tables
 from edgecell_runtime.log import Log
-from edgecell_trainer.cell.labels import Run
+from edgecell_trainer.cell.labelling.labels import Run
 
 _MOST_CELLS = 3
 _SETTLING_S = 600.0

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgecell_trainer.cell.labels import Run
-from edgecell_trainer.cell.points import Points
+from edgecell_trainer.cell.circuit.points import Points
+from edgecell_trainer.cell.labelling.labels import Run
 
 _LEAST_GAP = 0.06  # of the voltage; the measured lithium cells have under 4%, and lead-acid 10%
 _LIGHT_C_RATE = (0.01, 0.3)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgecell_runtime.arrays import Floats, Ints
-from edgecell_trainer.cell.labels import Run
-from edgecell_trainer.cell.points import swept
+from edgecell_trainer.cell.circuit.points import swept
+from edgecell_trainer.cell.labelling.labels import Run
 
 FOLDS = 3
 KEPT = -1  # the fold of what is never left out

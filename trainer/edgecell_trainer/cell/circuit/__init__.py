@@ -1,0 +1,1 @@
+"""Fit the circuit's tables, and the logs' SOC with them."""

@@ -1,0 +1,1 @@
+"""Choose the filter's settings by running it."""

@@ -1,0 +1,1 @@
+"""What the logs contradict, and what they leave out."""

@@ -1,0 +1,1 @@
+"""The capacity, and a first SOC along each log."""

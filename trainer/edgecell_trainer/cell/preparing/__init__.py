@@ -1,0 +1,1 @@
+"""From the logs as read to windows that can be fitted."""
