@@ -15,11 +15,11 @@ from edgecell_runtime.cell.sample import GAP_S
 from edgecell_runtime.cell.state import OtherModel
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.model import Model
-from edgecell_runtime.service.alerts import Alerts
 from edgecell_runtime.service.config import Config
-from edgecell_runtime.service.sample import Sample
-from edgecell_runtime.service.snapshot import Saved, load_snapshot, save_snapshot, set_aside
-from edgecell_runtime.service.timeline import Timeline
+from edgecell_runtime.service.inputs.sample import Sample
+from edgecell_runtime.service.process.alerts import Alerts
+from edgecell_runtime.service.state.snapshot import Saved, load_snapshot, save_snapshot, set_aside
+from edgecell_runtime.service.state.timeline import Timeline
 
 # For each bit of the status that is reported: the part that fails, and what to look at.
 _FAULTS = {

@@ -15,19 +15,19 @@ from edgecell_runtime.devices.transport import DeviceError
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.files import PathLike
 from edgecell_runtime.formats.modelfile import load_model
-from edgecell_runtime.service.alerts import Alerts
 from edgecell_runtime.service.cells import Cells
 from edgecell_runtime.service.config import MAX_CELLS, Config, load_config
-from edgecell_runtime.service.logbook import LogWriter
-from edgecell_runtime.service.requests import Requests
-from edgecell_runtime.service.sample import Sample
-from edgecell_runtime.service.sources import Reader, open_source
-from edgecell_runtime.service.systemd import Notifier
-from edgecell_runtime.service.timeline import Timeline
-from edgecell_runtime.service.worker import Worker
+from edgecell_runtime.service.inputs.sample import Sample
+from edgecell_runtime.service.inputs.sources import Reader, open_source
+from edgecell_runtime.service.outputs.logbook import LogWriter
+from edgecell_runtime.service.process.alerts import Alerts
+from edgecell_runtime.service.process.systemd import Notifier
+from edgecell_runtime.service.process.worker import Worker
+from edgecell_runtime.service.state.requests import Requests
+from edgecell_runtime.service.state.timeline import Timeline
 
 if TYPE_CHECKING:
-    from edgecell_runtime.service.pumping import Pumping
+    from edgecell_runtime.service.outputs.pumping import Pumping
 
 Report = dict[str, Any]
 _RETRY_S = 0.5
@@ -61,7 +61,7 @@ def serve(config: Config, on_report: Callable[[Report], None] | None, stop: thre
 def pumping_of(config: Config, alerts: Alerts) -> "Pumping | None":
     if config.flow_model is None:
         return None
-    from edgecell_runtime.service.pumping import Pumping
+    from edgecell_runtime.service.outputs.pumping import Pumping
 
     try:
         return Pumping(load_model(config.flow_model), config.pump, alerts)
@@ -86,13 +86,13 @@ class _Service:
             raise InputError(f"model: {error}") from error
         self._pumping = pumping_of(config, self.alerts)
         if config.mqtt:
-            from edgecell_runtime.service.mqtt import Publisher
+            from edgecell_runtime.service.outputs.mqtt import Publisher
 
             publisher = Publisher(config.mqtt, config.name, config.report_s, self.alerts, self._requests.ask)
             self._listeners.append(stack.enter_context(closing(publisher)).publish)
         self._shunt = None
         if config.shunt:
-            from edgecell_runtime.service.shunt import ShuntCurrent
+            from edgecell_runtime.service.inputs.shunt import ShuntCurrent
 
             self._shunt = ShuntCurrent(config.shunt, self.alerts)
         self._log = config.log and stack.enter_context(closing(LogWriter(config.log, config.name, self.alerts)))

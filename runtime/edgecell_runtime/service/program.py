@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.service.outlet import Outlet, discard_unwritten
+from edgecell_runtime.service.process.outlet import Outlet, discard_unwritten
 
 if TYPE_CHECKING:
     from edgecell_runtime.service.config import Config
@@ -24,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         if arguments[:1] and arguments[0] == "setup" and not Path("setup").is_file():
-            from edgecell_runtime.service.setting_up import set_up
+            from edgecell_runtime.service.setup.setting_up import set_up
 
             return set_up(arguments[1:])
         options = _parser().parse_args(arguments)
@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             options.config, port=options.port, as_json=options.json, safe_flow=options.safe_flow, soc=options.set_soc
         )
     except InputError as error:
-        from edgecell_runtime.service.alerts import Alerts
+        from edgecell_runtime.service.process.alerts import Alerts
 
         Alerts().say(f"edgecell-runtime: {error}")
         return 2
@@ -57,7 +57,7 @@ def serve(config: str, *, port: str | None, as_json: bool, safe_flow: bool, soc:
     from edgecell_runtime.service.config import load_config
 
     if soc is not None:
-        from edgecell_runtime.service.requests import request_soc
+        from edgecell_runtime.service.state.requests import request_soc
 
         if (state := load_config(config, port=port or "unused").state) is None:
             raise InputError(f"{config} has no [state], beside which the service looks for a SOC; add one")
@@ -74,8 +74,8 @@ def serve(config: str, *, port: str | None, as_json: bool, safe_flow: bool, soc:
 
 def _set_safe_flow(config: "Config") -> bool:
     from edgecell_runtime.devices.signals import stop_signals
-    from edgecell_runtime.service.alerts import Alerts
     from edgecell_runtime.service.loop import pumping_of
+    from edgecell_runtime.service.process.alerts import Alerts
 
     with stop_signals(lambda _: None):  # this is the stop already
         if pumping := pumping_of(config, Alerts()):

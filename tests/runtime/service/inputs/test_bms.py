@@ -10,8 +10,8 @@ from edgecell.main import main
 from edgecell_hil import HouseBattery, emulate
 from edgecell_hil.emulators import DEVICES
 from edgecell_hil.plants.lithium import CAPACITY_AH
-from edgecell_runtime.service import requests
 from edgecell_runtime.service.program import main as runtime_main
+from edgecell_runtime.service.state import requests
 
 
 def battery(**options):

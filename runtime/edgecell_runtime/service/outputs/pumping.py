@@ -9,9 +9,9 @@ from edgecell_runtime.devices.transport import DeviceError
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.flow.control import Decision, FlowController
 from edgecell_runtime.model import Model
-from edgecell_runtime.service.alerts import Alerts
-from edgecell_runtime.service.sample import Sample
-from edgecell_runtime.service.timeline import uptime_s
+from edgecell_runtime.service.inputs.sample import Sample
+from edgecell_runtime.service.process.alerts import Alerts
+from edgecell_runtime.service.state.timeline import uptime_s
 
 _EARLY = 0.9  # a sample this near the end of a step closes it, so that jitter skips none
 _SILENT_STEPS = 2

@@ -9,9 +9,9 @@ from typing import Any
 
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.text import read_text
-from edgecell_runtime.service.alerts import Alerts
 from edgecell_runtime.service.config import Mqtt
-from edgecell_runtime.service.discovery import discovery, topic_of
+from edgecell_runtime.service.outputs.discovery import discovery, topic_of
+from edgecell_runtime.service.process.alerts import Alerts
 
 _KEEPALIVE_S, _POLL_S = 30, 0.05
 _RETRIES_S = (0.25, 30.0)

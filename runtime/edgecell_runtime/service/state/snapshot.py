@@ -10,7 +10,7 @@ from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.files import atomic_text, remove_scratch
 from edgecell_runtime.formats.schema import build
 from edgecell_runtime.formats.text import read_text
-from edgecell_runtime.service.timeline import Moment
+from edgecell_runtime.service.state.timeline import Moment
 
 FORMAT_VERSION = 2  # version 1 has no gauge and no SOC
 

@@ -9,9 +9,9 @@ from edgecell_runtime.devices.bms.base import DEAD_BANDS_A, BmsConfig
 from edgecell_runtime.devices.bms.opening import open_line
 from edgecell_runtime.devices.transport import DeviceError
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.service.alerts import Alerts
 from edgecell_runtime.service.config import Shunt
-from edgecell_runtime.service.sample import Sample
+from edgecell_runtime.service.inputs.sample import Sample
+from edgecell_runtime.service.process.alerts import Alerts
 
 _FRESH_S = 3.5  # it sends every second
 

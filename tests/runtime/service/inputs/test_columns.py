@@ -2,7 +2,7 @@
 
 import pytest
 
-from edgecell_runtime.service.lines import Parser
+from edgecell_runtime.service.inputs.lines import Parser
 
 
 def parsed(*lines, **options):

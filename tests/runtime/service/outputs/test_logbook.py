@@ -6,10 +6,10 @@ import pytest
 import edgecell
 from edgecell_hil import HouseBattery
 from edgecell_hil.emulators import DEVICES
-from edgecell_runtime.service.alerts import Alerts
 from edgecell_runtime.service.config import Logbook
-from edgecell_runtime.service.logbook import LogWriter
-from edgecell_runtime.service.sample import Sample
+from edgecell_runtime.service.inputs.sample import Sample
+from edgecell_runtime.service.outputs.logbook import LogWriter
+from edgecell_runtime.service.process.alerts import Alerts
 
 
 def writer(tmp_path, **options):

@@ -18,11 +18,11 @@ from edgecell_runtime.devices.bms.base import BmsReading
 from edgecell_runtime.devices.bms.opening import open_bms
 from edgecell_runtime.devices.transport import DeviceError, SerialTransport, Transport
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.service.alerts import Alerts
 from edgecell_runtime.service.config import Source
-from edgecell_runtime.service.cycler import CyclerSource
-from edgecell_runtime.service.lines import Parser
-from edgecell_runtime.service.sample import Sample
+from edgecell_runtime.service.inputs.cycler import CyclerSource
+from edgecell_runtime.service.inputs.lines import Parser
+from edgecell_runtime.service.inputs.sample import Sample
+from edgecell_runtime.service.process.alerts import Alerts
 
 WAIT_S = 0.1  # the longest that a read waits for nothing
 _LONGEST_LINE = 1 << 20

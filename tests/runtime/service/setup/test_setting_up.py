@@ -10,9 +10,9 @@ from edgecell_runtime.devices import BmsReading
 from edgecell_runtime.devices.bms import opening
 from edgecell_runtime.devices.bms.base import BMS_KINDS
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.service import nameplate
 from edgecell_runtime.service.config import load_config
 from edgecell_runtime.service.program import main
+from edgecell_runtime.service.setup import nameplate
 
 
 @pytest.fixture(autouse=True)

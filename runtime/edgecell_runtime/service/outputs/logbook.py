@@ -14,9 +14,9 @@ import numpy as np
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.bdf import bdf_columns
 from edgecell_runtime.log import Log
-from edgecell_runtime.service.alerts import Alerts
 from edgecell_runtime.service.config import Logbook
-from edgecell_runtime.service.sample import Sample
+from edgecell_runtime.service.inputs.sample import Sample
+from edgecell_runtime.service.process.alerts import Alerts
 
 _RETRY_S = 10.0
 _TAIL_BYTES = 1 << 16  # more than two rows

@@ -11,8 +11,8 @@ from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.files import atomic_text
 from edgecell_runtime.formats.schema import build
 from edgecell_runtime.formats.text import read_text
-from edgecell_runtime.service.alerts import Alerts
-from edgecell_runtime.service.timeline import Moment, boot, uptime_s
+from edgecell_runtime.service.process.alerts import Alerts
+from edgecell_runtime.service.state.timeline import Moment, boot, uptime_s
 
 _LOOK_S = 0.2
 _FRESH_S = 3600.0  # by then the battery may have been used

@@ -11,8 +11,8 @@ import numpy as np
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.formats.labels import ROLES, Unit, best_labels, unit_in
 from edgecell_runtime.formats.numerals import decimal_mark, parse_number
-from edgecell_runtime.service.sample import Sample
-from edgecell_runtime.service.stamps import Stamps
+from edgecell_runtime.service.inputs.sample import Sample
+from edgecell_runtime.service.inputs.stamps import Stamps
 
 # The quantities that are read: what each is called in a message, and its unit where the name has none.
 _QUANTITIES = {

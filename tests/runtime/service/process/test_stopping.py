@@ -20,8 +20,9 @@ from edgecell_hil.emulators import DEVICES
 from edgecell_hil.plants.lithium import LithiumPack
 from edgecell_runtime.devices import DeviceError, SerialTransport
 from edgecell_runtime.devices.bms import vedirect
-from edgecell_runtime.service import program, sources
-from edgecell_runtime.service.snapshot import load_snapshot
+from edgecell_runtime.service import program
+from edgecell_runtime.service.inputs import sources
+from edgecell_runtime.service.state.snapshot import load_snapshot
 
 CELL = "chemistry = 'nmc'\ncapacity_ah = 3\nreport_s = 0\n"
 PATIENCE_S = 30  # it only keeps a failure from hanging

@@ -162,7 +162,8 @@ def test_systemd_is_told_of_readiness_and_life(feed, tmp_path_factory):
 KILLER = """
 import os, random, signal, sys, time
 import edgecell_runtime
-from edgecell_runtime.service import loop, snapshot
+from edgecell_runtime.service import loop
+from edgecell_runtime.service.state import snapshot
 from pathlib import Path
 config, model, chance = Path(sys.argv[1]), edgecell_runtime.load_model(sys.argv[2]), random.Random(0)
 states = set()

@@ -1,7 +1,7 @@
 """Say when something fails and when it mends, once each rather than at every retry."""
 
 from edgecell_runtime.errors import one_line
-from edgecell_runtime.service.outlet import Outlet
+from edgecell_runtime.service.process.outlet import Outlet
 
 
 class Alerts:

@@ -19,9 +19,9 @@ from edgecell_runtime.devices.transport import DeviceError
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.files import atomic_text
 from edgecell_runtime.formats.schema import build
-from edgecell_runtime.service import nameplate
-from edgecell_runtime.service.alerts import Alerts
 from edgecell_runtime.service.config import FORMAT_VERSION, Config
+from edgecell_runtime.service.process.alerts import Alerts
+from edgecell_runtime.service.setup import nameplate
 
 _STABLE_NAMES = Path("/dev/serial/by-id")
 _COMMENTS = {

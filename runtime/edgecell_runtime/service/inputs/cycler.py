@@ -9,8 +9,8 @@ from edgecell_runtime.devices.instruments import open_cycler
 from edgecell_runtime.devices.safety import CellRefused, breach, switch_off
 from edgecell_runtime.devices.transport import DeviceError
 from edgecell_runtime.errors import InputError
-from edgecell_runtime.service.alerts import Alerts
-from edgecell_runtime.service.sample import Sample
+from edgecell_runtime.service.inputs.sample import Sample
+from edgecell_runtime.service.process.alerts import Alerts
 
 
 class CyclerSource:

@@ -1,0 +1,1 @@
+"""The service as a process: its messages, its threads and its supervisor."""

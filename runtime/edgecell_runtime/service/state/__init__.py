@@ -1,0 +1,1 @@
+"""What the service keeps across restarts, and what may change that from outside."""
