@@ -12,7 +12,6 @@ from typing import Annotated
 import typer
 
 import edgecell
-from edgecell import commands
 from edgecell.commands import (
     convert,
     demo,
@@ -27,6 +26,7 @@ from edgecell.commands import (
     reproduce,
     run,
 )
+from edgecell.commands import fit as fit_commands
 from edgecell.terminal import say
 from edgecell.wildcards import ExpandingCommand
 from edgecell_runtime.errors import InputError
@@ -39,14 +39,13 @@ _BROKEN_PIPE = 141  # as if ended by SIGPIPE
 def _add(group: typer.Typer, *modules: ModuleType) -> None:
     """Each module's command, under the module's name."""
     for module in modules:
-        group.command(module.__name__.rpartition(".")[2].removeprefix("fit_"), cls=ExpandingCommand)(module.command)
+        group.command(module.__name__.rpartition(".")[2], cls=ExpandingCommand)(module.command)
 
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 fit = typer.Typer(help="Fit a model to logs.")
-for found in pkgutil.iter_modules(commands.__path__):
-    if found.name.startswith("fit_"):
-        _add(fit, importlib.import_module(f"edgecell.commands.{found.name}"))
+for found in pkgutil.iter_modules(fit_commands.__path__):
+    _add(fit, importlib.import_module(f"{fit_commands.__name__}.{found.name}"))
 
 _add(app, demo, inspect, convert, preset)
 app.add_typer(fit, name="fit")

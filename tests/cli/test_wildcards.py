@@ -13,7 +13,7 @@ def test_a_fit_gets_the_files_that_match_in_order(cli, monkeypatch, kind):
     for name in ("b.csv", "a.csv", "c.txt"):
         Path("logs[1]").mkdir(exist_ok=True)
         Path("logs[1]", name).touch()
-    monkeypatch.setattr(f"edgecell.commands.fit_{kind}.read_all", read_all, raising=False)
+    monkeypatch.setattr(f"edgecell.commands.fit.{kind}.read_all", read_all, raising=False)
     assert cli("fit", kind, "logs[1]/*.csv", "-o", "m.json").err == "edgecell: logs[1]/a.csv logs[1]/b.csv\n"
 
 

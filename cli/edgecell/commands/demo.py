@@ -5,7 +5,8 @@ import typer
 
 import edgecell
 from edgecell import api, terminal
-from edgecell.commands import estimate, export, fit_cell, hil
+from edgecell.commands import estimate, export, hil
+from edgecell.commands.fit import cell as fit_cell
 from edgecell.commands.fitting import FitFiles
 from edgecell.commands.options import Json
 from edgecell.outputs import check_outputs
