@@ -159,9 +159,8 @@ def test_a_time_of_packed_digits_is_not_taken_for_unix_time(saved, form):
 def test_packed_digits_with_no_year_are_refused_unless_the_check_is_off(tmp_path):
     with pytest.raises(InputError, match=r"packed digits.*no year.*--skip-check packed-time"):
         read(tmp_path, "time,power_kW", "12{t:%d%H%M%S},{v}")
-    assert (
-        read(tmp_path, "time,power_kW", "12{t:%d%H%M%S},{v}", skip_checks=["packed-time"]).time[0].item().year == 2008
-    )
+    as_unix = read(tmp_path, "time,power_kW", "12{t:%d%H%M%S},{v}", skip_checks=["packed-time"])
+    assert as_unix.time[0] == np.datetime64(1213000000, "s")
 
 
 @pytest.mark.parametrize("step_s", [1, 10, 60, 900, 3600])
