@@ -65,12 +65,13 @@ cross: install
 	"$(BIN)/python" .ci/cross.py
 
 # Every figure in docs/benchmarks.md. It needs the measured data and the tools that .ci/run installs.
-BENCHMARKS := soc in_service without_a_lab gauge cost ann_instructions speed_estimation speed_control speed_maps \
-	speed_circuit scaling long_logs maps voltage tremblay load flow reading unsigned service
+BENCHMARKS := soc in_service without_a_lab gauge cost \
+	$(addprefix speed.,ann_instructions estimation control maps circuit scaling long_logs reading service) \
+	$(addprefix accuracy.,maps voltage tremblay load flow missing_sign)
 bench: install
 	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable ".[bench]"
 	@failed=; for name in $(BENCHMARKS); do \
-		echo "## $$name"; "$(BIN)/python" benchmarks/$$name.py || failed="$$failed $$name"; \
+		echo "## $$name"; PYTHONPATH=benchmarks "$(BIN)/python" -m $$name || failed="$$failed $$name"; \
 	done; [ -z "$$failed" ] || { echo "failed:$$failed"; exit 1; }
 
 lint: install

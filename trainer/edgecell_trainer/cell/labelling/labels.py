@@ -1,4 +1,4 @@
-"""The capacity, and a first SOC along each log, from its count and its full charges. `placing` refines it."""
+"""The capacity, and a first SOC along each log, from its count and its full charges. It is refined later."""
 
 import functools
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""`read_log` beside `pandas.read_csv` on a long, clean CSV: `python benchmarks/reading.py`.
+"""`read_log` beside `pandas.read_csv` on a long, clean CSV: `python -m speed.reading`.
 
 Each reading has a process of its own, so that its peak memory is its own. pandas and pyarrow must be installed.
 """

@@ -1,4 +1,4 @@
-"""How well the voltage alone shows a missing sign, on the shared logs: `python benchmarks/unsigned.py`."""
+"""How well the voltage alone shows a missing sign, on the shared logs: `python -m accuracy.missing_sign`."""
 
 from collections import Counter
 from collections.abc import Iterator

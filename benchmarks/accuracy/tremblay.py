@@ -1,4 +1,4 @@
-"""One Tremblay model for three Enertech discharges: `python benchmarks/tremblay.py`."""
+"""One Tremblay model for three Enertech discharges: `python -m accuracy.tremblay`."""
 
 import statistics
 import timeit

@@ -1,4 +1,4 @@
-"""The flow controllers on simulated batteries, and the fit on a measured cell: `python benchmarks/flow.py`."""
+"""The flow controllers on simulated batteries, and the fit on a measured cell: `python -m accuracy.flow`."""
 
 from dataclasses import replace
 

@@ -1,14 +1,14 @@
-"""A cell's step on the `fixed` backend against a filterpy EKF: `python benchmarks/speed_estimation.py`."""
+"""A cell's step on the `fixed` backend against a filterpy EKF: `python -m speed.estimation`."""
 
 import numpy as np
 from soc import tuned_ekf
 from soc_cases import LG, Episode, drive_episodes
-from speed_ratios import Comparison, Result, report, timed
 
 from edgecell_export import quantise
 from edgecell_runtime.cell.estimator import estimate
 from edgecell_trainer.cell import fit_cell
 from edgecell_trainer.reading import read_log
+from speed.ratios import Comparison, Result, report, timed
 
 
 def mixed_episodes() -> list[Episode]:

@@ -1,4 +1,4 @@
-"""Fitting a cell's circuit against PyBOP: `python benchmarks/speed_circuit.py`. The first run installs PyBOP."""
+"""Fitting a cell's circuit against PyBOP: `python -m speed.circuit`. The first run installs PyBOP."""
 
 import json
 import os
@@ -11,16 +11,16 @@ from pathlib import Path
 
 import numpy as np
 from soc_cases import LG, by_second
-from speed_ratios import REPEATS, Comparison, Result, report, timed
 
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.model import simulate
 from edgecell_runtime.log import Log
 from edgecell_trainer.cell import fit_cell
 from edgecell_trainer.reading import read_log
+from speed.ratios import REPEATS, Comparison, Result, report, timed
 
 HERE = Path(__file__).resolve().parent
-ENVIRONMENT = HERE.parent / "build" / "pybop"
+ENVIRONMENT = HERE.parents[1] / "build" / "pybop"
 _WINDOW_ROWS = 10
 
 
@@ -59,7 +59,7 @@ def fit_pybop(slow: Log, drive: Log, scored: Log) -> Result:
     with tempfile.TemporaryDirectory() as folder:
         given, found = Path(folder, "given.npz"), Path(folder, "found.json")
         np.savez(given, fitted=fitted, scored=held_out, repeats=REPEATS, **slow_discharge(slow))
-        command = [pybop_python(), HERE / "speed_circuit_pybop.py", given, found]
+        command = [pybop_python(), HERE / "circuit_pybop.py", given, found]
         subprocess.run(command, env=os.environ | settings, check=True)
         return Result(**json.loads(found.read_text()))
 

@@ -1,4 +1,4 @@
-"""The memory and time of `fit cell` and `estimate` on a simulated week of 16 cells: `python benchmarks/long_logs.py`.
+"""The memory and time of `fit cell` and `estimate` on a simulated week of 16 cells: `python -m speed.long_logs`.
 
 Each command has a process of its own, so that its peak memory is its own.
 """

@@ -1,4 +1,4 @@
-"""The thesis's ten-unit ANN on a Cortex-M0, against emlearn's export: `python benchmarks/ann_instructions.py`."""
+"""The thesis's ten-unit ANN on a Cortex-M0, against emlearn's export: `python -m speed.ann_instructions`."""
 
 import contextlib
 import sys
@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 from markdown_table import print_table
 from sklearn.neural_network import MLPRegressor
-from speed_ratios import target_text
 
 from edgecell.api import predict
 from edgecell_export import export, quantise
@@ -19,6 +18,7 @@ from edgecell_runtime.arrays import Floats, Ints
 from edgecell_runtime.maps.ann import Ann
 from edgecell_runtime.maps.scaling import centre_and_radius, gains, to_integers
 from edgecell_trainer.maps.thesis import DESIGNS, DIRECTIONS, fit_design, thesis_table
+from speed.ratios import target_text
 
 with np.errstate():  # importing it makes NumPy raise on underflow
     import emlearn

@@ -1,4 +1,4 @@
-"""PyBOP's side of speed_circuit.py, which runs it in its own environment: `speed_circuit_pybop.py IN.npz OUT.json`."""
+"""PyBOP's side of circuit.py, which runs it in its own environment: `circuit_pybop.py IN.npz OUT.json`."""
 
 import json
 import sys

@@ -1,4 +1,4 @@
-"""The service's start-up and memory, with 96 cells over a simulated month: `python benchmarks/service.py`."""
+"""The service's start-up and memory, with 96 cells over a simulated month: `python -m speed.service`."""
 
 import compileall
 import itertools

@@ -1,4 +1,4 @@
-"""Fitting the thesis's maps against anfis-toolbox and scikit-learn: `python benchmarks/speed_maps.py`."""
+"""Fitting the thesis's maps against anfis-toolbox and scikit-learn: `python -m speed.maps`."""
 
 import statistics
 import warnings
@@ -10,13 +10,13 @@ import numpy as np
 from anfis_toolbox import ANFISRegressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
-from speed_ratios import REPEATS, Comparison, Result, one_thread, report, timed
 
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.model import Map, Signal
 from edgecell_trainer.maps.anfis import fit_anfis
 from edgecell_trainer.maps.ann import fit_ann
 from edgecell_trainer.maps.thesis import DIRECTIONS, thesis_table
+from speed.ratios import REPEATS, Comparison, Result, one_thread, report, timed
 
 Predict = Callable[[Floats], Floats]
 Fit = Callable[[int], Predict]  # from a seed

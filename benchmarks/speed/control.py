@@ -1,4 +1,4 @@
-"""A control step on the `fixed` backend against do-mpc, on `vrb-cycle`: `python benchmarks/speed_control.py`."""
+"""A control step on the `fixed` backend against do-mpc, on `vrb-cycle`: `python -m speed.control`."""
 
 import math
 import statistics
@@ -7,7 +7,6 @@ import warnings
 
 import casadi
 import numpy as np
-from speed_ratios import Comparison, Result, one_thread, report
 
 from edgecell_export import quantise
 from edgecell_hil.flow.duty import STEP_S, cycle_duty
@@ -21,6 +20,7 @@ from edgecell_runtime.flow.learned import LearnedController
 from edgecell_runtime.flow.model import LEAST_REACTANT, FlowModel
 from edgecell_runtime.flow.network import LEAST_SHARE, LEAST_SOC, Network
 from edgecell_trainer.flow.fit import fit_flow
+from speed.ratios import Comparison, Result, one_thread, report
 
 with warnings.catch_warnings(action="ignore", category=UserWarning):  # it lists the extras that are not installed
     import do_mpc

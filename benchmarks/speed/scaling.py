@@ -1,4 +1,4 @@
-"""What ten times the logs or the cells cost, and a fit on a local Dask cluster: `python benchmarks/scaling.py`."""
+"""What ten times the logs or the cells cost, and a fit on a local Dask cluster: `python -m speed.scaling`."""
 
 import sys
 import tracemalloc
@@ -10,7 +10,6 @@ import numpy as np
 from distributed import Client, LocalCluster, get_task_stream
 from markdown_table import print_table
 from soc_cases import LG, by_second
-from speed_ratios import duration_text, one_thread, target_text, timed
 
 from edgecell_export import quantise
 from edgecell_runtime.cell.estimator import estimate
@@ -18,6 +17,7 @@ from edgecell_runtime.formats.modelfile import model_text
 from edgecell_runtime.log import Log
 from edgecell_trainer.cell import fit_cell
 from edgecell_trainer.reading import read_log
+from speed.ratios import duration_text, one_thread, target_text, timed
 
 MOST_GROWTH = 12
 CELLS = 16

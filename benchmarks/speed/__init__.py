@@ -1,0 +1,1 @@
+"""Time, memory and instructions, beside those of peers. Run each with this folder's parent on PYTHONPATH."""
