@@ -15,7 +15,8 @@ CROSS_TOOLS := ziglang==0.17.1 lief==1.0.0
 demo: install
 	"$(BIN)/edgecell" demo
 
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -n auto --dist worksteal
+# Tests start many interpreters, and each would compile the packages again if none kept its bytecode.
+PYTEST := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -n auto --dist worksteal
 test: install
 	$(PYTEST) -m "not long"
 

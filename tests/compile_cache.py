@@ -13,13 +13,27 @@ from pathlib import Path
 
 CORE = re.compile(r"(.*/)?ec_(?!board|port)\w+\.c")  # these include only ec_*.h, from beside them or from -I
 FLAG = re.compile(r"-(std=|O|m|f|W[^l]|pedantic|I.*edgecell_runtime/core|DEC_(?!BOARD))")
+INCLUDE = re.compile(rb'#\s*include "(.+?)"')
+
+
+def with_headers(source, folders):
+    """By name, a source and all that it includes. Other headers beside it differ from export to export."""
+    found, waiting = {}, [source]
+    while waiting:
+        path = waiting.pop()
+        if path.name not in found:
+            found[path.name] = path.read_bytes()
+            for name in INCLUDE.findall(found[path.name]):
+                places = (each / name.decode() for each in (path.parent, *folders))
+                waiting += [each for each in places if each.exists()][:1]
+    return found
 
 
 def compiled(cache, command, source):
     """The folder of the source's object, call graph and warnings, or None if it does not compile."""
-    folders = [source.parent, *(Path(flag[2:]) for flag in command if flag.startswith("-I"))]
-    content = [path.read_bytes() for path in (source, *(h for each in folders for h in sorted(each.glob("ec_*.h"))))]
-    folder = cache / hashlib.sha256(repr((command, source.name, content)).encode()).hexdigest()
+    content = with_headers(source, [Path(flag[2:]) for flag in command if flag.startswith("-I")])
+    flags = [flag for flag in command[1:] if not flag.startswith("-I")]
+    folder = cache / hashlib.sha256(repr((os.path.realpath(command[0]), flags, content)).encode()).hexdigest()
     if not folder.exists():
         scratch = cache / str(os.getpid())
         scratch.mkdir(exist_ok=True)
@@ -35,7 +49,7 @@ def compiled(cache, command, source):
 
 
 def main(cache, compiler, *arguments):
-    if "-c" in arguments and "-o" in arguments:  # as a build system calls it
+    if "-E" in arguments or {"-c", "-o"} <= {*arguments}:  # the latter as a build system calls it
         os.execv(compiler, [compiler, *arguments])
     command, rest = [compiler, *filter(FLAG.match, arguments)], []
     for argument in arguments:

@@ -39,7 +39,7 @@ def compile_cache(tmp_path_factory, shared_folder):
     """Compiling the core again and again would take a quarter of the run."""
     programs, cache = tmp_path_factory.mktemp("compilers"), shared_folder / "objects"
     cache.mkdir(exist_ok=True)
-    for name in ("cc", "arm-none-eabi-gcc"):
+    for name in ("cc", "gcc", "arm-none-eabi-gcc"):
         if compiler := shutil.which(name):
             command = shlex.join([sys.executable, "-S", str(ROOT / "tests" / "compile_cache.py"), str(cache), compiler])
             (programs / name).write_text(f'#!/bin/sh\nexec {command} "$@"\n')
@@ -73,7 +73,7 @@ def sanitised_c(tmp_path_factory):
             f"while (fread(in, sizeof in, 1, stdin)) {{ {body}\nfwrite(out, sizeof out, 1, stdout); }}\n"
             "return 0; }\n"
         )
-        flags = ["-std=c99", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+        flags = ["-std=c99", "-O0", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
         flags += sorted({f"-I{path.parent}" for path in core_paths().values()})
         run_tool([*host_compiler(), *flags, "main.c", *arguments, "-o", "loop"], folder)
 

@@ -67,6 +67,7 @@ def test_a_request_that_cannot_be_applied_gets_its_reason(firmware, requests, re
     assert replies(firmware, *requests)[-1].values == (result,)
 
 
+@pytest.mark.long
 def test_a_thousand_link_faults_change_no_answer_and_count_no_sample_twice(firmware):
     def session(injector, samples):
         with behind_terminal(firmware) as running, closing(SerialTransport(running.port)) as transport:

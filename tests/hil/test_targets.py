@@ -17,6 +17,7 @@ SHORT = Scenario(pack=Pack(cells=3, soc=0.8, soc_spread=0.1, duration_s=900, ste
 UNTRAINED = Trainer(fit_shen=lambda log: (Narx(np.ones(30), (0.0, 1e3), (0.3, 0.3)), 0.0))
 
 
+@pytest.mark.long
 @needs_qemu
 def test_a_cortex_m0_answers_as_the_host_does_through_a_reset(cell_model):
     plan = load_scenario("pack-drive")
@@ -28,7 +29,9 @@ def test_a_cortex_m0_answers_as_the_host_does_through_a_reset(cell_model):
 
 
 @needs_qemu
-@pytest.mark.parametrize(("target", "device"), [("cortex-m0", "masterflex"), ("host", "modbus-pump")])
+@pytest.mark.parametrize(
+    ("target", "device"), [pytest.param("cortex-m0", "masterflex", marks=pytest.mark.long), ("host", "modbus-pump")]
+)
 def test_the_flow_controller_drives_a_pump_through_its_driver(flow_model, tmp_path, target, device):
     (tmp_path / "s.toml").write_text(f'[flow]\nplant = "field"\nduration_s = 1000\n[pump]\ndevice = "{device}"')
     plan = replace(load_scenario(tmp_path / "s.toml"), faults=(Fault(kind="drop", on="voltage", at_s=900),))

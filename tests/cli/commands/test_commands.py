@@ -98,6 +98,7 @@ def test_hil_passes_the_right_model_and_exits_with_1_on_a_wrong_one(cli, drive, 
     assert 'class="badge failed"' in Path("wrong/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.long
 def test_the_demo_runs_the_whole_path_without_pseudo_terminals_and_ends_with_its_report(cli, pytestconfig):
     program = pytestconfig.rootpath / "tests" / "installing" / "without_terminals.py"
     done = subprocess.run([sys.executable, program, "demo", "--out", "my demo"], capture_output=True, text=True)

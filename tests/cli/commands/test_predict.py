@@ -51,6 +51,7 @@ def test_a_cells_prediction_counts_nothing_across_a_gap_and_needs_the_fitted_mod
             edgecell.predict(cell_model, log, backend=backend)
 
 
+@pytest.mark.long
 def test_reproduce_says_what_stood_in_where_the_data_is_absent(tmp_path, capsys):
     assert main(["reproduce", "jusoh", "--out", str(tmp_path), "--data", str(tmp_path), "--json"]) == 0
     (paper,) = json.loads(capsys.readouterr().out)["papers"]

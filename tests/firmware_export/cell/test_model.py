@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from edgecell_export import export, quantise
+from edgecell_export.package import export_unmeasured
 from edgecell_export.verifying.compiler import STRICT_FLAGS, host_compiler, run_tool
 from edgecell_runtime import resized
 from edgecell_runtime.errors import InputError
@@ -83,6 +84,6 @@ def test_counting_runs_without_the_learned_map(report, cell_model, tmp_path):
 
 def test_a_resized_model_exports_over_an_earlier_export_whatever_its_name(cell_model, tmp_path):
     models = {"lg_18650hg2": cell_model}  # at this length, a comment wraps within the mark of an exported file
-    export(models, tmp_path)
+    export_unmeasured("lg_18650hg2", cell_model, tmp_path)
     (larger,) = export(models, tmp_path, capacity_ah=280).models
     assert larger.model_id == resized(quantise(cell_model), 280).model_id != quantise(cell_model).model_id

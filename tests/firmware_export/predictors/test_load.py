@@ -5,6 +5,7 @@ import pytest
 
 import edgecell
 from edgecell import api
+from edgecell_export.package import export_unmeasured
 from edgecell_hil.plants.household import simulated_household
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.predictors.load import forecast_integers
@@ -29,7 +30,7 @@ def test_backends_agree_inside_and_far_outside_the_trained_range(model, gain):
 
 
 def test_exported_c_equals_fixed_for_any_input(model, tmp_path, sanitised_c, any_int32):
-    report = edgecell.export({"house": model}, tmp_path)
+    report = export_unmeasured("house", model, tmp_path)
     body = """static ec_load_t state;
         if (!state.days && ec_load_forecast(&state, &house, 1, 0, out)) return 1;
         ec_load_record(&state, &house, in[0], in + 3);

@@ -7,6 +7,7 @@ import pytest
 
 import edgecell
 from edgecell.reproductions.jusoh import PUBLISHED
+from edgecell_export.package import export_unmeasured
 from edgecell_export.verifying.compiler import STRICT_FLAGS
 
 MAIN = """
@@ -42,7 +43,8 @@ def on_avr(folder, sources):
     return (done.stdout + done.stderr).decode(errors="replace")
 
 
-@pytest.mark.parametrize("single_file", [False, pytest.param(True, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("single_file", [False, True])
 @pytest.mark.parametrize("fixture", ["cell_model", "flow_model"])
 def test_the_self_test_passes(request, tmp_path, fixture, single_file):
     report = edgecell.export({"m": request.getfixturevalue(fixture)}, tmp_path, single_file=single_file)
@@ -50,7 +52,7 @@ def test_the_self_test_passes(request, tmp_path, fixture, single_file):
 
 
 def test_the_self_test_can_fail_there(tmp_path):
-    report = edgecell.export({"m": PUBLISHED}, tmp_path)
+    report = export_unmeasured("m", PUBLISHED, tmp_path)
     assert "passed" in on_avr(tmp_path, report.core_sources)
     (tmp_path / "m.h").write_text((tmp_path / "m.h").read_text().replace("3713700", "3713701"))
     assert "FAILED" in on_avr(tmp_path, report.core_sources)

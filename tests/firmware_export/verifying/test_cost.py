@@ -20,7 +20,9 @@ pytestmark = pytest.mark.skipif(
 )
 
 
-@pytest.mark.parametrize("example", [None, "lg_18650hg2", "a123_26650_lfp"])
+@pytest.mark.parametrize(
+    "example", ["lg_18650hg2", *(pytest.param(each, marks=pytest.mark.long) for each in (None, "a123_26650_lfp"))]
+)
 def test_a_cell_fits_its_budget(cell_model, pytestconfig, tmp_path, example):
     model = load_model(pytestconfig.rootpath / "examples" / "models" / f"{example}.json") if example else cell_model
     for cost in export({"cell": model}, tmp_path).models[0].footprints:
@@ -42,6 +44,7 @@ def test_a_pack_of_sixteen_fits_its_budget(pytestconfig, tmp_path):
     assert "ec_pack_step" in symbols and not any(part in symbols for part in ("gauge", "outlook", "remaining"))
 
 
+@pytest.mark.long
 def test_the_gauge_of_that_pack_fits_its_budget(pytestconfig, monkeypatch):
     monkeypatch.syspath_prepend(pytestconfig.rootpath / "benchmarks")
     model = load_model(pytestconfig.rootpath / "examples" / "models" / "lg_18650hg2.json")

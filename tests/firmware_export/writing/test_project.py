@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import edgecell
+from edgecell_export.package import export_unmeasured
 from edgecell_export.writing.header import header_text
 from edgecell_runtime import Estimator, summarise_pack
 from edgecell_runtime.errors import InputError
@@ -44,6 +45,7 @@ def test_cmake_builds_the_example_and_passes_the_self_test_on_the_host(exported,
     assert "100% tests passed" in run("ctest", cwd=tmp_path)
 
 
+@pytest.mark.long
 @needs_cmake
 @pytest.mark.skipif(not shutil.which("arm-none-eabi-gcc"), reason="needs gcc-arm-none-eabi")
 def test_cmake_builds_it_inside_a_cortex_m0_project(exported, tmp_path):
@@ -57,6 +59,7 @@ def test_cmake_builds_it_inside_a_cortex_m0_project(exported, tmp_path):
     assert "v6S-M" in run("arm-none-eabi-readelf", "-A", "app", cwd=tmp_path)
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not ARDUINO.exists(), reason="needs arduino-core-avr")
 def test_the_arduino_sketch_builds_and_fits_an_uno(pytestconfig, tmp_path):
     largest = pytestconfig.rootpath / "examples" / "models" / "lg_18650hg2.json"
@@ -93,7 +96,7 @@ def test_the_arduino_sketch_builds_and_fits_an_uno(pytestconfig, tmp_path):
 
 
 def test_the_example_of_another_family_compiles(flow_model, tmp_path):
-    report = edgecell.export({"model": flow_model}, tmp_path)
+    report = export_unmeasured("model", flow_model, tmp_path)
     run(
         "gcc",
         "-std=c99",

@@ -63,6 +63,7 @@ def rows_of(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.long
 def test_characterise_then_fit_recovers_the_plant(tmp_path):
     assert main(["hil", "characterise", "--out", str(tmp_path)]) == 0
     model = edgecell.fit_cell([edgecell.read_log(tmp_path / "log.bdf.csv")])
@@ -149,7 +150,7 @@ def test_an_exception_switches_off_and_keeps_the_trace(outputs, tmp_path):
     assert float(rows_of(tmp_path / "trace.csv")[-1]["time_s"]) > 300
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [pytest.param(signal.SIGINT, marks=pytest.mark.long), signal.SIGTERM])
 def test_a_signal_switches_off_an_instrument_on_its_port(tmp_path, number):
     steps = 'steps = [{ kind = "current", current_a = -1.0, duration_s = 600, sample_s = 0.05 }]'
     (tmp_path / "s.toml").write_text(steps + TOML.format(device="keithley2400"))
@@ -186,6 +187,7 @@ def test_a_wrong_step_is_refused_before_any_current_flows(tmp_path, step, cause)
     assert not (tmp_path / "trace.csv").exists()
 
 
+@pytest.mark.long
 def test_the_documented_pytest_example_passes_in_a_users_project(tmp_path, pytestconfig):
     example = re.search(r"```python\n(.*?)```", (pytestconfig.rootpath / "docs/bench.md").read_text(), re.S)[1]
     (tmp_path / "test_cell.py").write_text(example)

@@ -37,6 +37,7 @@ def test_on_vrb_field_adaptation_pays_and_an_impossible_share_fails(flow_model_p
     assert standings["edgecell"]["worn_gain_w"] > standings["edgecell without adaptation"]["worn_gain_w"] + 0.3
 
 
+@pytest.mark.long
 def test_a_scenario_fits_the_rbf_controller_to_a_drawn_stack_and_its_firmware_equals_fixed(tmp_path):
     (tmp_path / "s.toml").write_text('seed = 2\n[flow]\nplant = "drawn"\nmodel = "rbf"\nduration_s = 600\n')
     assert main(["hil", str(tmp_path / "s.toml"), "-o", str(tmp_path)]) == 0

@@ -76,7 +76,7 @@ def verdict(run, name):
     return next(each for each in run.verdicts if each.name == name)
 
 
-@pytest.mark.parametrize("chemistry", ["nmc", "lfp"])
+@pytest.mark.parametrize("chemistry", ["nmc", pytest.param("lfp", marks=pytest.mark.long)])
 def test_a_pack_at_the_firmwares_own_limits_keeps_within_its_voltages(cell_model, lfp_model, chemistry, monkeypatch):
     scenario = load_scenario("pack-limits")
     scenario = replace(scenario, pack=replace(scenario.pack, chemistry=chemistry, step_s=10))

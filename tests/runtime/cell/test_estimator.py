@@ -67,6 +67,7 @@ def test_health_settles_on_the_capacity_of_a_worn_cell(fixed):
     assert estimate(fixed, log, initial_soc=0.9).health[-1] == pytest.approx(0.85, abs=0.02)
 
 
+@pytest.mark.long
 def test_a_month_of_partial_cycles_with_an_offset_sensor_does_not_drift(fixed):
     day = np.repeat([0, -0.12, 0, -0.08, 0, 0.2], [420, 120, 360, 120, 300, 120]) * CAPACITY_AH
     log, soc = run_plant(np.tile(day, 30), 60, soc=0.75)

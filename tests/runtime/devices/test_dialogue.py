@@ -76,6 +76,7 @@ def connect(monkeypatch):
     return connected
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("device", "rate"), [("keithley2400", 0.1), ("batlab", 0.02)])
 def test_a_cycler_accepts_no_wrong_value_in_a_thousand_faults(connect, device, rate):
     cycler, instrument, wire = connect(device)
@@ -104,6 +105,7 @@ def test_a_cycler_accepts_no_wrong_value_in_a_thousand_faults(connect, device, r
     assert given_up <= samples / 200
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("device", "echoes"), [("masterflex", False), ("modbus-pump", False), ("modbus-pump", True)])
 def test_a_pump_accepts_no_wrong_value_in_a_thousand_faults(connect, device, echoes):
     pump, instrument, wire = connect(device)

@@ -208,6 +208,7 @@ def test_a_log_that_ends_in_zeros_fits_as_if_it_were_cut(campaign):
     assert model_text(replace(model, provenance=cut.provenance)) == model_text(cut)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "change",
     [

@@ -48,6 +48,7 @@ def error_and_coverage(model, chemistry):
     return np.sqrt(np.mean(errors**2)), np.mean(np.abs(errors) <= 2 * found.soc_sigma[later])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("chemistry", ["lfp", "nmc"])
 def test_the_offset_and_each_cells_soc_are_found_and_later_days_are_covered(chemistry):
     fit = fitted(chemistry)
@@ -128,6 +129,7 @@ def test_another_chemistry_is_refused(logged, options, cause):
         edgecell.fit_cell([service(logged)[0]], **options)
 
 
+@pytest.mark.long
 def test_a_chemistry_alone_gives_the_capacity_only_from_a_deep_swing():
     log, truth = service("nmc")
     with pytest.raises(InputError, match="give the nameplate's"):

@@ -29,6 +29,7 @@ def test_the_plants_constants_are_recovered_through_noise(flow_model):
     assert flow_model.pump_power_w(0.5) == pytest.approx(2 * (14186843 + 3e10 * 5e-4) * 5e-4**2 / 0.85, rel=0.01)
 
 
+@pytest.mark.long
 def test_battery_power_and_values_held_from_each_row_serve_as_well(log):
     current_a, flow_l_s, pump_w = (
         np.roll(x, -1) for x in (log.current_a, log.extra["flow_l_s"], log.extra["pump_power_w"])
@@ -79,6 +80,7 @@ def test_a_flow_that_has_no_effect_is_said_to_be_unsettled(log):
     assert any("do not settle" in each for each in fit_flow([unrelated], pump_curve=[(1, 100)]).provenance.notes)
 
 
+@pytest.mark.long
 def test_the_measured_cell_is_fitted_and_a_log_left_out_is_predicted(data_dir, tmp_path, capsys):
     paths = sorted((data_dir / "flow_battery" / "four_flows").glob("*.csv"))
     (tmp_path / "pump.csv").write_text("Flow (mL/min);Power (mW)\n0;100\n6;110\n20;160,5\n40;350\n")

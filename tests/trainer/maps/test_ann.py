@@ -17,6 +17,7 @@ def fit(x, y, **options):
     return fit_ann(x, y, inputs, outputs, **options)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("x", "y", "limit"), [([2, 1], [0], 0.0012), ([0, 1], [2], 0.0008)], ids=["soc", "ocv"])
 def test_ten_units_in_integers_beat_the_thesis_between_its_points(x, y, limit):
     known, between = (np.column_stack(list(thesis_table(between=each).values())) for each in (False, True))

@@ -11,6 +11,7 @@ X = np.linspace(0, 6, 250)
 NOISY = {"x": X, "y": np.sin(X) + np.random.default_rng(0).normal(0, 0.1, len(X))}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("output", DIRECTIONS)
 @pytest.mark.parametrize("order", [1, -1])
 def test_anfis_in_integers_is_within_0_0003_between_the_thesis_points(output, order):

@@ -14,6 +14,7 @@ from edgecell_trainer.reading import read_series
 HOUSE = simulated_household(60)
 
 
+@pytest.mark.long
 def test_the_measured_household_is_forecast_within_its_target(data_dir):
     series = read_series(data_dir / "load" / "uci_household_hourly.csv")
     before = series.time < np.datetime64("2010")

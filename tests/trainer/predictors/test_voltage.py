@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from edgecell import api, read_log
-from edgecell_export import export
+from edgecell_export.package import export_unmeasured
 from edgecell_hil.plants.zinc_nickel import training_and_validation
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
@@ -73,9 +73,10 @@ def test_the_simulated_zinc_nickel_cell_is_predicted_and_exported(published, tmp
     assert np.mean(np.abs(errors_v(model, validation)) <= 0.02) >= (0.9 if published else 0.99)
     assert (model.free_run is None) == published
     assert published or rms(errors_v(model, validation, free_run=True)) <= 0.015
-    export({"cell": model}, tmp_path)  # refuses a model whose backends or compiled C disagree
+    export_unmeasured("cell", model, tmp_path)  # refuses a model whose backends or compiled C disagree
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("interleaved", [True, False])
 def test_the_measured_vanadium_cell_is_predicted(data_dir, interleaved):
     log = read_log(data_dir / "flow_battery" / "pnnl_vanadium.bdf.csv")

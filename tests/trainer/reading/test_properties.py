@@ -75,6 +75,7 @@ def test_a_table_and_a_series_read_back_from_any_form(tmp_path):
         )
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("error")
 def test_a_mangled_log_reads_or_is_refused_in_one_line(tmp_path):
     refusals = []

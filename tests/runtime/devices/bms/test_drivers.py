@@ -72,6 +72,7 @@ class Noisy:
         return first + self.wire.read()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", BMS_KINDS)
 def test_a_thousand_link_faults_give_no_wrong_value_and_no_other_request(driver, kind):
     right = driver(kind, *ends(device(kind)))[0].read()

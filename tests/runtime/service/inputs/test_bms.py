@@ -83,7 +83,7 @@ def test_what_cannot_work_is_refused(tmp_path, capsys, config, options, cause):
     assert cause in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("backend", ["float", "fixed"])
+@pytest.mark.parametrize("backend", [pytest.param("float", marks=pytest.mark.long), "fixed"])
 def test_sigma_covers_a_standing_load_within_the_dead_band(feed, tmp_path, backend):
     """It takes half of the charge in six days, on LFP's plateau, while the current reads zero."""
     model, bms, lines = edgecell.preset("lfp", 100), DEVICES["jk"](battery(cells=1, soc=0.95, current_a=-0.35)), []

@@ -188,6 +188,7 @@ print(len(states))
 """
 
 
+@pytest.mark.long
 def test_killed_at_200_moments_it_always_restarts_from_a_whole_state(tmp_path, fixed_path):
     (tmp_path / "c.toml").write_text(f"model = '{fixed_path}'\n{STATE}save_s = 0\n")
     done = subprocess.run(

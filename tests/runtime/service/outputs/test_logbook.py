@@ -29,6 +29,7 @@ def test_rows_of_means_keep_the_charge_and_the_time_goes_on_after_a_restart(tmp_
     assert header.endswith("State of Charge / 1,Extra bms_soc") and row.endswith("0.5,0.6")
 
 
+@pytest.mark.long
 def test_the_files_go_straight_into_fit_cell_with_the_newest_just_begun(tmp_path, capsys):
     from edgecell.main import main
 

@@ -27,6 +27,7 @@ def assert_matches(log, entry, margins=(0, 0, 0)):
         np.testing.assert_allclose(values, [entry[key] for key in pair], rtol=1e-6, atol=margin, err_msg=log.name)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("maker", MAKERS)
 def test_real_exports_read_rightly_and_convert_without_loss(exports, maker, tmp_path):
     paths = [path for path in exports if maker_of(path) == maker]

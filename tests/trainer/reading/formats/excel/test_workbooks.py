@@ -41,6 +41,7 @@ def values(log):
     return [list(row) for row in zip(log.time_s, log.voltage_v, log.current_a, strict=True)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["arbin_workbook.xlsx", "../flow_battery/pnnl_zinc_iodide_arbin.xls"])
 def test_measured_workbooks_match_an_independent_reading(data_dir, name):
     folder = data_dir / "cycler_exports"
