@@ -12,7 +12,7 @@ from soc_cases import A123, DATA, LG
 from edgecell_hil.proving.makers import PATH
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.model import HYSTERESIS, OCV, ROOM_TEMPERATURE_C
-from edgecell_trainer.cell.tables import SOC_KNOTS
+from edgecell_trainer.cell.circuit.tables import SOC_KNOTS
 
 SUNIL = "S. Sunil, Piecewise-Battery-OCV, MIT"
 SIMSES = "SimSES, Technical University of Munich, BSD-3-Clause"

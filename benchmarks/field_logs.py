@@ -1,7 +1,9 @@
 """The measured cells' logs with a reference, as the field score takes them: whole, and without their first 30%."""
 
 import functools
+import math
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from soc_cases import A123, DATA, LG, by_second
 import edgecell
 from edgecell_hil.proving.population import Member
 from edgecell_runtime.arrays import Floats
+from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.log import Log
 from edgecell_trainer.cell.fit import CellFit, fit_in_full
 
@@ -37,15 +40,33 @@ CELLS = {
     "lead_acid": Measured("lead-acid", 20, True),
     "solar_lead_acid": Measured("lead-acid", 17, True, 17, in_service=True),
     "tubular_lead_acid": Measured("lead-acid", 85, False, 85, in_service=True),
+    "home": Measured("lfp", 100, True),
+    "bike": Measured("nmc", 15, True),
 }
+PACKS = ("home", "bike")  # simulated with PyBaMM; their laboratory's logs and first weeks are the `fit` logs
+_PIECES = 4
 
 
 def _read(name: str, role: str) -> list[Log]:
     if name in ("LG", "A123"):
         return [log for path in (LG if name == "LG" else A123).files(role) for log in edgecell.read_logs(path)]
+    if name in PACKS:
+        return [
+            edgecell.read_log(path)
+            for path in (*_lab_paths(name), DATA / "packs_in_service" / name / "first_weeks.csv")
+        ]
     paths = (DATA / name).glob("*.csv") if name == "enertech" else (DATA / "more_cells" / name).glob(f"{role}/*")
     sign = "charge" if name == "tubular_lead_acid" else "auto"  # its logs only discharge
     return [edgecell.read_log(path, current_sign=sign) for path in sorted(paths)]
+
+
+def _lab_paths(name: str) -> list[Path]:
+    return sorted((DATA / "packs_in_service" / name).glob("lab_*"))
+
+
+@functools.cache
+def lab_model(name: str) -> CellModel:
+    return edgecell.fit_cell([edgecell.read_log(path) for path in _lab_paths(name)])
 
 
 @functools.cache
@@ -70,18 +91,26 @@ def from_fit_logs(name: str) -> list[Member]:
             if name == "panasonic_18650pf" and run.log.charge_ah is not None:  # its fit misplaces full
                 soc = 1 + (run.log.charge_ah - run.log.charge_ah[0])[windows.rows] / run.capacity_ah
             temperature_c = None if run.log.temperature_c is None else windows.temperature_c[:, 0]
-            yield Log(windows.time_s, windows.voltage_v[:, 0], windows.current_a, temperature_c), soc.clip(0, 1)
+            log = Log(windows.time_s, windows.voltage_v[:, 0], windows.current_a, temperature_c)
+            if name not in PACKS:
+                yield log, soc.clip(0, 1)
+            elif run.count.in_service:
+                yield from (
+                    (log.select(rows), soc[rows].clip(0, 1)) for rows in np.array_split(np.arange(len(log)), _PIECES)
+                )
 
-    return _cut(name, labelled())
+    return _cut(name, labelled(), fit_of(name).model.capacity_ah / CELLS[name].nameplate_ah)
 
 
-def _cut(name: str, labelled: Iterable[tuple[Log, Floats]]) -> list[Member]:
+def _cut(name: str, labelled: Iterable[tuple[Log, Floats]], health: float = math.nan) -> list[Member]:
     found = []
     for log, soc in labelled:
         for start, rows in (("whole", np.s_[:]), ("cold boot", np.s_[int(0.3 * len(log)) :])):
             part = Log(log.time_s, log.voltage_v[:, None], log.current_a, log.temperature_c).select(rows)
             traits: dict[str, tuple[str, ...]] = {"make": (name,), "start": (start,)}
             found.append(
-                Member(0, traits, CELLS[name].nameplate_ah, part, None, soc[rows, None], np.ones(len(part), bool))
+                Member(
+                    0, traits, CELLS[name].nameplate_ah, part, None, soc[rows, None], np.ones(len(part), bool), health
+                )
             )
     return found

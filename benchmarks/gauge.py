@@ -115,16 +115,28 @@ def true_limits(log: Log, sign: int, limit_v: float) -> Iterator[tuple[float, fl
             yield log.time_s[rest], limit_a, len(end) < ours.sum()
 
 
-def limit_ratios(logs: list[Log], left_out: Log) -> dict[str, tuple[Floats, Floats]]:
-    """The gauge's limits over the true ones, by direction, and which sets reached the voltage limit."""
+def limit_ratios(logs: list[Log], left_out: Log, *, booted: bool = False) -> dict[str, tuple[Floats, Floats]]:
+    """The gauge's limits over the true ones, by direction, and which sets reached the voltage limit.
+
+    With `booted`, the gauge has seen only the last minute of rest before each set.
+    """
     model, log = edgecell.fit_cell([each for each in logs if each is not left_out]), by_second(left_out)[0]
     settings = edgecell.GaugeSettings(min_voltage_v=LG_CUT_OFF_V, max_voltage_v=FULL_V, min_charge_temperature_c=-60)
     gauge, ratios = edgecell.gauge(model, log, settings, backend="fixed"), {}
     for name, sign, limit_v in (("discharge", -1, LG_CUT_OFF_V), ("charge", 1, FULL_V)):
         time_s, true_a, reached = np.array(list(true_limits(left_out, sign, limit_v))).T
         rows = np.searchsorted(log.time_s, time_s - 1) - 1
-        ratios[name] = getattr(gauge, f"{name}_limit_a")[rows] / true_a, reached
+        limits_a = getattr(gauge, f"{name}_limit_a")[rows]
+        if booted:
+            gauges = (edgecell.gauge(model, _rested_minute(log, row), settings, backend="fixed") for row in rows)
+            limits_a = np.array([getattr(each, f"{name}_limit_a")[-1] for each in gauges])
+        ratios[name] = limits_a / true_a, reached
     return ratios
+
+
+def _rested_minute(log: Log, row: int) -> Log:
+    """The cycler logs a rest slowly, so its last readings stand for a minute of them."""
+    return replace(log.select(np.full(61, row)), time_s=np.arange(61.0))
 
 
 def _percent(values: list[float | None]) -> str:
@@ -157,7 +169,9 @@ def main(fit_logs: bool) -> None:
         for log in (each for each in logs if "HPPC" in each.name):
             sides = limit_ratios(logs, log).values()
             rows.append([log.name, *(_safety(some) for ratios, hit in sides for some in (ratios, ratios[hit > 0]))])
-        print_table(["Safe, and median", "Discharge", "Sets that reach 2.8 V", "Charge", "Sets that reach 4.2 V"], rows)
+            rows[-1].append(_safety(limit_ratios(logs, log, booted=True)["discharge"][0]))
+        sets = ["Discharge", "Sets that reach 2.8 V", "Charge", "Sets that reach 4.2 V"]
+        print_table(["Safe, and median", *sets, "Discharge, after a boot"], rows)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from edgecell.api import estimate, gauge, hil, predict
     from edgecell.reproductions.papers import reproduce
     from edgecell_export import Budget, export, quantise
+    from edgecell_hil.proving.stress import stress
     from edgecell_runtime.bdf import write_bdf
     from edgecell_runtime.cell.estimator import Estimator
     from edgecell_runtime.cell.gauge.reading import Gauge
@@ -68,6 +69,7 @@ __all__ = [
     "resized",
     "run",
     "save_model",
+    "stress",
     "summarise",
     "write_bdf",
 ]

@@ -25,6 +25,7 @@ from edgecell.commands import (
     preset,
     reproduce,
     run,
+    stress,
 )
 from edgecell.commands import fit as fit_commands
 from edgecell.terminal import say
@@ -49,7 +50,7 @@ for found in pkgutil.iter_modules(fit_commands.__path__):
 
 _add(app, demo, inspect, convert, preset)
 app.add_typer(fit, name="fit")
-_add(app, estimate, predict, export, firmware, hil, emulate, run, reproduce)
+_add(app, estimate, stress, predict, export, firmware, hil, emulate, run, reproduce)
 
 
 def _show_version(wanted: bool) -> None:

@@ -18,7 +18,7 @@ LISTS = [
     for model, sources in json.loads(path.read_text()).items()
 ]
 # These hold the exact answers of an older filter. docs/upgrading.md names them.
-OUTDATED = ("v1/cell",)
+OUTDATED = ("v1/cell", "v2/cell", "v2/lead_acid")
 
 
 @pytest.mark.parametrize(("model", "listed"), LISTS)

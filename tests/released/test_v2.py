@@ -114,7 +114,7 @@ def test_a_snapshot_saved_on_a_preset_goes_on_with_its_soc_health_and_totals(che
     rows = [f"{before['time_s'] + 20 * step},{before['voltage_v']},0,25\n" for step in (1, 2, 3)]
     (*_, last), _ = reports(folder / f"{chemistry}.toml", ["time_s,voltage_v,current_a,temperature_c\n", *rows])
     assert (last["soc"], last["health"]) == pytest.approx((before["soc"], before["health"]), abs=SOC_TOLERANCE)
-    assert last["cell_soc_sigma"][0] < 1.5 * before["cell_soc_sigma"][0]
+    assert last["cell_soc_sigma"][0] < max(1.5 * before["cell_soc_sigma"][0], 0.08)  # a preset has its own least
     assert [last[name] for name in TOTALS] == [before[name] for name in TOTALS]
 
 
@@ -129,6 +129,25 @@ def test_a_presets_file_still_takes_its_saved_state(chemistry, backend):
     estimator.restore([bytes.fromhex(before["saved"])])
     now = estimator.step(report["voltage_v"], 0.0, 25.0, 1.0)
     assert (*now.soc, *now.health) == pytest.approx((before["soc"], before["health"]), abs=SOC_TOLERANCE)
+
+
+@pytest.mark.parametrize("backend", ["float", "fixed"])
+@pytest.mark.parametrize("chemistry", CHEMISTRIES)
+def test_todays_preset_takes_a_state_of_the_released_one_but_not_of_another_size(chemistry, backend):
+    capacity_ah = edgecell.load_model(V2 / "presets" / f"{chemistry}.json").capacity_ah
+    report, models = (
+        read(f"presets/{chemistry}.report.json"),
+        [edgecell.preset(chemistry, capacity_ah * n) for n in (1, 2)],
+    )
+    before = report | {"saved": read(f"presets/{chemistry}.snapshot.json")["cells"][0]}
+    if backend == "fixed":
+        models, before = map(edgecell.quantise, models), read("presets/fixed_states.json")[chemistry]
+    same, larger = map(edgecell.Estimator, models)
+    same.restore([bytes.fromhex(before["saved"])])
+    now = same.step(report["voltage_v"], 0.0, 25.0, 1.0)
+    assert (*now.soc, *now.health) == pytest.approx((before["soc"], before["health"]), abs=SOC_TOLERANCE)
+    with pytest.raises(edgecell.InputError, match="another model"):
+        larger.restore([bytes.fromhex(before["saved"])])
 
 
 def test_a_configuration_for_a_bms_opens_whole():

@@ -6,11 +6,8 @@ import numpy as np
 
 from edgecell.reports.flow_run import flow_sections
 from edgecell.reports.page import Badge, Notes, Page, Section, Table
-from edgecell.reports.plot import Plot, Series
+from edgecell.reports.plot import Plot, Series, time_axis
 from edgecell_hil import Run
-from edgecell_runtime.arrays import Floats
-
-_TIME_UNITS_S = {"days": 86400, "h": 3600, "min": 60}
 
 
 def hil_page(run: Run) -> Page:
@@ -38,17 +35,12 @@ def _sections(run: Run) -> list[Section]:
     ]
 
 
-def _time_axis(time_s: Floats) -> tuple[str, Floats]:
-    unit = next((name for name, seconds in _TIME_UNITS_S.items() if time_s[-1] - time_s[0] > 4 * seconds), "min")
-    return f"time, {unit}", (time_s - time_s[0]) / _TIME_UNITS_S[unit]
-
-
 def _answers(run: Run) -> list[Plot | Table]:
     answered = np.isfinite(run.trace["soc"][:, 0])
     if not answered.any():
         return []
     trace = {name: values[answered] for name, values in run.trace.items()}
-    label, time = _time_axis(trace["time_s"])
+    label, time = time_axis(trace["time_s"])
     soc, sigma = 100 * trace["soc"], 100 * trace["soc_sigma"]
     states = [Series("firmware", time, soc)]
     if soc.shape[1] == 1:
@@ -80,7 +72,7 @@ def _answers(run: Run) -> list[Plot | Table]:
 
 def _gauge(run: Run) -> list[Plot | Table]:
     trace = run.trace
-    label, time = _time_axis(trace["time_s"])
+    label, time = time_axis(trace["time_s"])
     limits = np.column_stack([trace["charge_limit_a"], -trace["discharge_limit_a"]])
     currents = [Series("current", time, trace["current_a"]), Series("limits", time, limits, "reference")]
     times = [Series(f"to {end}", time, trace[f"time_to_{end}_s"] / 60) for end in ("empty", "full")]
@@ -100,7 +92,7 @@ def _gauge(run: Run) -> list[Plot | Table]:
 
 
 def _readings(run: Run) -> list[Plot]:
-    label, time = _time_axis(run.trace["time_s"])
+    label, time = time_axis(run.trace["time_s"])
     shown = {
         "current_a": ("Current", "A"),
         "voltage_v": ("Voltage", "V"),

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -15,6 +16,8 @@ from edgecell_runtime.arrays import Floats
 
 _BINS = 450  # about two pixels each
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c6d31")
+_TIME_UNITS_S = {"days": 86400, "h": 3600, "min": 60}
+_LEGEND_CHARACTERS = 125  # in a row above a wide plot
 _GREY = "#444444"
 _STYLE: Any = {
     "text.parse_math": False,  # a $ in a user's label is a dollar sign
@@ -34,12 +37,15 @@ _STYLE: Any = {
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`y` is a value for each `x`, or a column of them for each cell. A reference is dashed and grey."""
+    """`y` is a value for each `x`, or a column of them for each cell.
+
+    A reference is dashed and grey. A band lies between two columns, in the colour of the line before it.
+    """
 
     label: str
     x: Floats
     y: Floats
-    style: Literal["line", "reference", "points"] = "line"
+    style: Literal["line", "reference", "points", "band"] = "line"
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +56,11 @@ class Plot:
     series: Sequence[Series]
     y_range: tuple[float, float] | None = None
     wide: bool = True  # or two side by side
+
+
+def time_axis(time_s: Floats) -> tuple[str, Floats]:
+    unit = next((name for name, seconds in _TIME_UNITS_S.items() if time_s[-1] - time_s[0] > 4 * seconds), "min")
+    return f"time, {unit}", (time_s - time_s[0]) / _TIME_UNITS_S[unit]
 
 
 def printable(text: str) -> str:
@@ -64,7 +75,7 @@ def svg(plot: Plot) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser supplies the fonts
         figure = Figure(figsize=(10 if plot.wide else 5, 2.9), layout="constrained")
         axes = figure.add_subplot(xlabel=printable(plot.x_label), ylabel=printable(plot.y_label))
-        _draw(axes, plot.series)
+        _draw(axes, plot.series, _LEGEND_CHARACTERS // (1 if plot.wide else 2))
         if plot.y_range:
             axes.set_ylim(plot.y_range)
         image = io.BytesIO()
@@ -72,10 +83,16 @@ def svg(plot: Plot) -> bytes:
     return image.getvalue()
 
 
-def _draw(axes: Axes, series: Sequence[Series]) -> None:
-    labelled = {}
+def _draw(axes: Axes, series: Sequence[Series], room: int) -> None:
+    labelled: dict[str, Artist] = {}
     coloured = 0
     for one in series:
+        if one.style == "band":
+            shade = _COLOURS[(coloured - 1) % len(_COLOURS)]
+            labelled[printable(one.label)] = axes.fill_between(
+                *_hull(one.x, one.y), color=shade, alpha=0.2, linewidth=0
+            )
+            continue
         colour = _GREY if one.style == "reference" else _COLOURS[coloured % len(_COLOURS)]
         coloured += one.style != "reference"
         shape = {"line": "-", "reference": "--", "points": "."}[one.style]
@@ -88,7 +105,7 @@ def _draw(axes: Axes, series: Sequence[Series]) -> None:
     if labelled:
         # Matplotlib hides a label that starts with an underscore.
         labels = [f" {label}" for label in labelled]
-        columns_wanted = min(len(labels), 6)
+        columns_wanted = max(min(len(labels), room // (max(map(len, labels)) + 5)), 1)
         axes.legend(
             labelled.values(),
             labels,
@@ -97,6 +114,12 @@ def _draw(axes: Axes, series: Sequence[Series]) -> None:
             ncols=columns_wanted,
             frameon=False,
         )
+
+
+def _hull(x: Floats, edges: Floats) -> tuple[Floats, Floats, Floats]:
+    """A band's lowest and highest edge in each stretch."""
+    starts = np.unique(np.linspace(0, len(x) - 1, 2 * _BINS).astype(int))
+    return x[starts], np.minimum.reduceat(edges[:, 0], starts), np.maximum.reduceat(edges[:, 1], starts)
 
 
 def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:

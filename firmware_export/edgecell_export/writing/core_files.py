@@ -12,7 +12,7 @@ _FUNCTION = re.compile(r"^(?!static|typedef)\w[\w *]*\b(ec_\w+)\(", re.MULTILINE
 # Projects list an export's C files by name, and every list that was ever released must link. So a source that an older
 # list lacks is shipped inside a file that it has. tests/released holds the lists.
 _CARRIED = {
-    "kalman": "own step band belief evidence watch observe predict start window",
+    "kalman": "trust own step band belief evidence watch observe predict start window",
     "pack": "series",
     "outlook": "shares",
     "flow": "horizon",

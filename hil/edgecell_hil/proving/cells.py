@@ -99,11 +99,15 @@ def of_chemistry(random: Generator, makers: Sequence[Maker], ambient_c: float) -
     )
 
 
-def like_model(random: Generator, model: CellModel, ambient_c: float) -> Cell:
-    """The model's tables, as far off as its own error says, a little worn, and with physics that it lacks."""
+def like_model(random: Generator, model: CellModel, ambient_c: float, health: float) -> Cell:
+    """The model's tables, as far off as its own error says, worn to this health, and with physics that it lacks."""
     columns, gasses = model.circuit.at(_SOC, np.full(len(GRID), ambient_c)), model.dynamics.gassing
     ocv_v = columns[:, OCV] + 0.5 * columns[:, ERROR] * _wander(random, 0.15)
     resistances_v = columns[:, LOADS] * random.lognormal(0.08, 0.12) * random.lognormal(0, 0.1, 6)
+    # Wear raises the resistance, most of all near empty, and bends the curve.
+    wear = max(1 - health, 0)
+    resistances_v *= (1 + wear * random.uniform(0, 10) * np.exp(-_SOC / 0.3))[:, None]
+    ocv_v += wear * 0.03 * ocv_v[-1] * np.sin(np.pi * _SOC) * _wander(random, 0.4)
     resistances_v[:, 4] *= not gasses  # the plant has its own resistance to charge
     low_v, high_v = model.inputs[0].low, model.inputs[0].high
     return Cell(
@@ -112,7 +116,7 @@ def like_model(random: Generator, model: CellModel, ambient_c: float) -> Cell:
         hysteresis_v=columns[:, HYSTERESIS] * random.lognormal(0, 0.15),
         resistances_v=resistances_v,
         time_constants_s=np.array([*model.dynamics.time_constants_s, 150, 1500]) * random.lognormal(0, 0.25, 5),
-        leads=log_uniform(random, 0.001, 0.006) * random.dirichlet([2, 2]),
+        leads=log_uniform(random, 0.001, 0.015) * random.dirichlet([2, 2]),
         exchange_c_rate=model.dynamics.knee_c_rate * random.uniform(0.3, 0.6),
         turning_soc=model.dynamics.hysteresis_soc * random.lognormal(0, 0.4),
         activation_k=random.uniform(2000, 4000),

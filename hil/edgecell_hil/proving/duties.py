@@ -75,7 +75,9 @@ def _drives(random: Generator, size: float) -> Iterator[Stretch]:
         used, wanted = 0.0, random.uniform(0.3, 0.9)
         while used < wanted:
             steps = round(random.uniform(600, 3000) / step_s)
-            seconds = scale * drive_cycle(steps * step_s, seed=random.integers(2**31), capacity_ah=1).reshape(steps, -1)
+            seconds = scale * drive_cycle(steps * step_s, seed=int(random.integers(2**31)), capacity_ah=1).reshape(
+                steps, -1
+            )
             yield Stretch(step_s, seconds.mean(axis=1), seconds[:, -1] - seconds.mean(axis=1))
             yield _pause(random, 12 * _HOUR_S)
             used -= seconds.sum() / _HOUR_S
@@ -101,7 +103,7 @@ def _solar(random: Generator, size: float) -> Iterator[Stretch]:
     hours, season = np.arange(0, 24, step_s / _HOUR_S), log_uniform(random, 0.9, 3)
     sun = np.maximum(np.sin(np.pi * (hours - 6.5) / 11), 0) ** 1.5
     habit = 0.5 + np.exp(-(((hours - 20) / 2) ** 2)) + 0.5 * np.exp(-(((hours - 7) / 1.2) ** 2))
-    first, weather = random.integers(len(hours)), random.normal()
+    first, weather = int(random.integers(len(hours))), random.normal()
     while True:
         weather = 0.6 * weather + 0.8 * random.normal()
         clouds = np.repeat(random.uniform(0.5, 1.5, len(hours)), 3)[: len(hours)]

@@ -35,6 +35,7 @@ class Member:
     initial_soc: Floats | None
     soc: Floats  # a column for each cell
     sound: Bools  # the rows in which a flag is a false alarm
+    health: float  # the capacity over the nameplate
 
 
 class _Draw(NamedTuple):
@@ -74,7 +75,8 @@ def _draw(
     ambient_c = random.normal(23, 4) if random.random() < 0.6 else random.uniform(-15, 42)
     if isinstance(like, CellModel):
         ambient_c = float(np.clip(ambient_c, like.temperatures_c[0] - 3, like.temperatures_c[-1] + 3))
-        cell, health = like_model(random, like, ambient_c), random.triangular(0.85, 1, 1.02)
+        health = random.triangular(0.8, 1, 1.02)
+        cell = like_model(random, like, ambient_c, health)
     else:
         cell = of_chemistry(random, makers_of(like, without), ambient_c)
         health = random.triangular(0.65, 1, 1.12) if cell.gassing_v else random.triangular(0.78, 1, 1.09)
@@ -122,7 +124,9 @@ def _member(draw: _Draw, course: plant.Course, nameplate_ah: float | None) -> Me
         "start": (draw.start,),
         "mishap": (draw.mishap.name,),
     }
-    return Member(draw.seed, traits, nameplate_ah, log, initial_soc, course.soc[rows], sound[rows])
+    return Member(
+        draw.seed, traits, nameplate_ah, log, initial_soc, course.soc[rows], sound[rows], float(battery.capacity.mean())
+    )
 
 
 def _band(value: float, edges: tuple[float, ...], unit: str) -> str:

@@ -35,6 +35,8 @@ class FixedModel(Model):
 
     @property
     def format_version(self) -> int:
+        if self.family == "cell" and self.tables["reach_q14"] < 0:  # it has its own trust
+            return 3
         gasses = self.family == "cell" and self.tables["knee_q20"] < 0
         return 2 if gasses or layout_of(self.family).is_extended(self.tables) else 1
 

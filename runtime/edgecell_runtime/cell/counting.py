@@ -7,12 +7,11 @@ import numpy as np
 
 from edgecell_runtime.arrays import Bools, Floats
 from edgecell_runtime.cell.filter.belief import between, display_allowance, limited, unit
-from edgecell_runtime.cell.filter.watch import RESTING_C_RATE
 from edgecell_runtime.cell.model import ERROR, HYSTERESIS, LOADS, CellModel
 from edgecell_runtime.cell.sample import GAP_S, TICK_S, Sample
 from edgecell_runtime.cell.status import GAP
 
-_REST_S = 600.0
+_REST_S, _RESTING_C_RATE = 600.0, 1 / 25
 _MAP_SIGMA = 1 / 128
 _NARROW = 1 / 8
 
@@ -29,7 +28,7 @@ class Counting:
 
     def step(self, sample: Sample) -> Floats:
         """SOC, its sigma, display SOC, health and status, as five rows."""
-        resting = abs(sample.c_rate) <= RESTING_C_RATE
+        resting = abs(sample.c_rate) <= _RESTING_C_RATE
         if sample.gap_s:  # as if C/20 had flowed
             self.sigma = np.minimum(self.sigma + min(sample.gap_s / 3600 / 20, 0.25), 0.5)
             self.rest_s[:], self.started[:] = 0, False

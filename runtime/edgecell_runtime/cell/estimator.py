@@ -21,9 +21,11 @@ from edgecell_runtime.cell.gauge.floating import FloatGauge
 from edgecell_runtime.cell.gauge.reading import Gauge
 from edgecell_runtime.cell.gauge.settings import GaugeSettings
 from edgecell_runtime.cell.model import CellModel
+from edgecell_runtime.cell.presets.retired import retired_like
 from edgecell_runtime.cell.resizing import capacity_of
 from edgecell_runtime.cell.sample import checked
 from edgecell_runtime.cell.status import reasons
+from edgecell_runtime.cell.tuned import TUNED
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.modelfile import model_sha256
 from edgecell_runtime.log import Log
@@ -131,7 +133,7 @@ class Estimator:
     @property
     def _reported_over_own(self) -> float:
         """The filter reports a multiple of its own sigma."""
-        return 1.0 if self._counting else max(1.25 * self._sigma_scale, 1e-3)
+        return 1.0 if self._counting else max(TUNED["report"] * self._sigma_scale, 1e-3)
 
     def save(self) -> list[bytes]:
         """Each cell's state. For a quantised model these are the bytes of `ec_pack_save` or `ec_count_save`."""
@@ -140,9 +142,17 @@ class Estimator:
         return state.pack(self._engine, self._model_id)
 
     def restore(self, states: Sequence[bytes]) -> None:
-        """Continue from saved states; give the next step all the time since. A refused state changes nothing."""
+        """Continue from saved states; give the next step all the time since. A refused state changes nothing.
+
+        A preset also takes the states of the one that it replaced.
+        """
         if len(states) != self._cells:
             raise InputError(f"the saved state has {len(states)} cells, not {self._cells}")
+        saved_id = state.saved_id(states[0])
+        if saved_id != self._model_id and saved_id in map(_id_of, retired_like(self._model)):
+            for each in states:
+                state.check_seal(each, self._counting, saved_id)
+            states = [state.carried_over(each, self._model_id) for each in states]
         for each in states:
             state.check_seal(each, self._counting, self._model_id)
         if isinstance(self._engine, Core):
@@ -215,7 +225,7 @@ class Estimator:
 
     @functools.cached_property
     def _model_id(self) -> int:
-        return self._model.model_id if isinstance(self._model, FixedModel) else int(model_sha256(self._model)[:8], 16)
+        return _id_of(self._model)
 
     def _each(self, name: str, values: ArrayLike) -> Floats:
         if np.shape(values) not in ((), (1,), (self._cells,)):
@@ -268,6 +278,10 @@ def with_graph(model: Model, graph: Graph) -> Model:
     if not isinstance(model, CellModel):
         return model
     return replace(model, soc_map=_GraphMap(inputs=model.soc_map.inputs, outputs=model.soc_map.outputs, graph=graph))
+
+
+def _id_of(model: Model) -> int:
+    return model.model_id if isinstance(model, FixedModel) else int(model_sha256(model)[:8], 16)
 
 
 def _estimate(results: Floats) -> Estimate:

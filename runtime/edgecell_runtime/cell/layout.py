@@ -3,10 +3,12 @@
 import itertools
 
 from edgecell_runtime.bridge.layout import Layout, Nested, Scalar, Table, Tables
+from edgecell_runtime.cell.tuned import MOST_TRUST
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.model import MAP_KINDS
 
 KNOT_ONE = 1 << 14
+_VARIANCES = 8
 _BELOW_ONE_Q30 = (0, (1 << 30) - 1)
 
 
@@ -23,6 +25,11 @@ def _check(tables: Tables) -> None:
         raise InputError("soc_knots must be an odd number of distinct values that rise from 0 to 1")
     if tables["knot_slopes"] != knot_slopes(knots):
         raise InputError("knot_slopes do not match soc_knots")
+    if trust := tables["variances"][_VARIANCES:]:
+        if len(trust) != len(MOST_TRUST):
+            raise InputError(f"its trust has {len(trust)} entries, and this edgecell's {len(MOST_TRUST)}")
+        if beyond := [name for name, each in zip(MOST_TRUST, trust, strict=True) if each > MOST_TRUST[name] * 2**10]:
+            raise InputError(f"trust's {beyond[0]} is too large")
     if tables["knee_q20"] == 0:
         raise InputError("knee_q20 must not be 0")
     if tables["voltage_span_mv"] << tables["voltage_shift"] > 32767:
@@ -57,7 +64,7 @@ LAYOUT = Layout(
         Scalar("load_error_q15", "int16_t", "error as a share of overpotential, Q15", (0, 32767)),
         Scalar("load_error_slope", "int16_t", "more of it per 0.01 degC outside the rows, Q19", (0, 32767)),
         Scalar("sigma_scale_q10", "int16_t", "reported over computed sigma, Q10", (1, 16383)),
-        Scalar("reach_q14", "int16_t", "not read; it keeps the struct and the model's id as released", (0, 32767)),
+        Scalar("reach_q14", "int16_t", "if negative, so many entries of trust follow the variances"),
         Table("soc_knots", "int16_t", "SOC, Q14", lambda t: (t["knot_count"],)),
         Table(
             "knot_slopes",
@@ -89,8 +96,8 @@ LAYOUT = Layout(
         Table(
             "variances",
             "int32_t",
-            "at the start, then as drift: SOC (Q32), offset (Q40), gain (Q36), resistance (Q34)",
-            lambda t: (2, 4),
+            "at the start, then as drift: SOC (Q32), offset (Q40), gain (Q36), resistance (Q34); then any trust (Q10)",
+            lambda t: (2, 4) if t["reach_q14"] >= 0 else (_VARIANCES - t["reach_q14"],),
             _BELOW_ONE_Q30,
         ),
         Nested("soc_map", "rested uV and 0.01 degC to SOC in ppm", MAP_KINDS, optional=True),

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from edgecell_runtime.arrays import Floats, Ints, check_shape
 from edgecell_runtime.cell.layout import LAYOUT as LAYOUT
+from edgecell_runtime.cell.tuned import MOST_TRUST
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
 from edgecell_runtime.model import Map, Model, Signal
@@ -60,9 +61,16 @@ class Tuning:
     load_error: float = 0.06  # share of the overpotential
     load_error_per_c: float = 0.03  # and more, for each degree outside the fitted temperatures
     sigma_scale: float = 1.0  # makes the reported sigma cover the errors seen on logs left out
+    # Entries of `USUAL_TRUST` that this model sets for itself.
+    trust: Mapping[str, float] | None = field(default=None, metadata={"since": 3})
 
     def __post_init__(self) -> None:
-        for each in fields(self):
+        for name, value in (self.trust or {}).items():
+            if name not in MOST_TRUST:
+                raise InputError(f"trust has no entry {name!r}; a later edgecell may have written it")
+            if not 0 <= value <= MOST_TRUST[name]:
+                raise InputError(f"trust's {name} must lie from 0 to {MOST_TRUST[name]:g}, not {value}")
+        for each in fields(self)[:-1]:
             if getattr(self, each.name) < 0:
                 raise InputError(f"{each.name} must not be negative")
         if min(self.error_time_s, self.error_soc) <= 0:
@@ -176,7 +184,7 @@ class CellModel(Model):
 
     @property
     def format_version(self) -> int:
-        return 2 if self.dynamics.gassing else 1
+        return 3 if self.tuning.trust else 2 if self.dynamics.gassing else 1
 
     @functools.cached_property
     def circuit(self) -> Circuit:

@@ -47,9 +47,10 @@ _FIELDS = (
 )
 _KALMAN = np.dtype([(name, kind) for name, kind, _ in _FIELDS]).newbyteorder("<")
 _SCALED = {name: scale for name, _, scale in _FIELDS if scale}
-_PACK_FLAGS = {"shown": 2, "was_read": 4, "was_knee": 8, "swung_up": 16}
+_PACK_FLAGS = {"shown": 2, "was_read": 4, "was_knee": 8, "swung_up": 16, "held": 128}
 _OWN_FLAGS = {"given": 1, "started": 2, "on_trial": 4, "unplugged": 32, "frozen": 128}
 _COUNTING_FLAGS = {"given": 1, "started": 2, "shown": 4}
+_KNOWN = _COUNTING_FLAGS["given"] | _COUNTING_FLAGS["shown"]
 _COUNTING_SCALES = {"soc": 2**30, "sigma": 2**30, "display": 2**30, "hysteresis": 2**28, "rest_s": 1000}
 _OPENED, _VERDICT_SHIFT = 1, 5
 _VERDICTS = np.array([0, NO_CURRENT, 2 * NO_CURRENT, 4 * NO_CURRENT])
@@ -82,14 +83,36 @@ def pack(engine: Kalman | Counting, model_id: int) -> list[bytes]:
     return [sealed(max(_SIZES[counting]), counting, model_id, body) for body in bodies]
 
 
+def saved_id(data: bytes) -> int:
+    return HEAD.unpack_from(data)[2] if len(data) >= HEAD.size else -1
+
+
+def carried_over(data: bytes, model_id: int) -> bytes:
+    """A sound record, for another model of the same cell: its SOC, sigma and health, and the sensor's offset."""
+    version, counting, _ = HEAD.unpack_from(data)
+    if counting or version == 1:  # these hold nothing of the circuit that would mislead
+        return sealed(version, counting, model_id, data[HEAD.size : -4])
+    record = np.frombuffer(data[HEAD.size : -4], _KALMAN)[0]
+    variance = int(record["covariance"][0]) + int(record["own_covariance"][0])
+    sigma = (variance / 2**32) ** 0.5 if record["own_flags"] & _OWN_FLAGS["given"] else 0.5
+    learned = [int(each) for each in (record["hysteresis"], record["offset"], record["gain"], *record["branches"])]
+    return _first_version(record["soc"] / 2**30, min(sigma, 0.5), learned, model_id)
+
+
 def of_soc(soc: float, sigma: float, counting: bool, model_id: int) -> bytes:
-    """A record with only a SOC and its sigma, which is all that version 1 passes on. The voltage will check it."""
-    flags, soc_q30 = _COUNTING_FLAGS["given"] | _COUNTING_FLAGS["shown"], round(soc * 2**30)
-    if counting:
-        return sealed(1, counting, model_id, _COUNTING.pack(flags, soc_q30, round(sigma * 2**30), soc_q30, 0, 0))
-    halves = (0, 2**16 - 1, min(round(sigma * 2**16), 2**15), 0, round((2 * soc - 1) * 2**14), 0, 0)
-    words = (soc_q30, 0, 0, min(round(sigma**2 * 2**32), 2**30 - 1), *[0] * 15, soc_q30)
-    return sealed(1, counting, model_id, _FIRST_KALMAN.pack(flags, *halves, *words))
+    """A record with only a SOC and its sigma. The voltage will check it."""
+    if not counting:
+        return _first_version(soc, sigma, [round((2 * soc - 1) * 2**14), 0, 0, 0, 0, 0], model_id)
+    soc_q30 = round(soc * 2**30)
+    return sealed(1, counting, model_id, _COUNTING.pack(_KNOWN, soc_q30, round(sigma * 2**30), soc_q30, 0, 0))
+
+
+def _first_version(soc: float, sigma: float, learned: list[int], model_id: int) -> bytes:
+    """Of `kalman`. Restoring one gives every other state its prior."""
+    (hysteresis, offset, gain, *branches), soc_q30 = learned, round(soc * 2**30)
+    halves = (0, 2**16 - 1, min(round(sigma * 2**16), 2**15), 0, hysteresis, 0, 0)
+    words = (soc_q30, offset, gain, min(round(sigma**2 * 2**32), 2**30 - 1), *[0] * 9, *branches, 0, 0, 0, soc_q30)
+    return sealed(1, False, model_id, _FIRST_KALMAN.pack(_KNOWN, *halves, *words))
 
 
 def unpack(engine: Kalman | Counting, states: list[bytes]) -> None:

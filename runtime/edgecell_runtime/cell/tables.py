@@ -9,6 +9,7 @@ from edgecell_runtime.bridge.layout import Tables
 from edgecell_runtime.cell.layout import KNOT_ONE, knot_slopes
 from edgecell_runtime.cell.model import RESISTANCES, CellModel, Tuning
 from edgecell_runtime.cell.resizing import current_tables
+from edgecell_runtime.cell.tuned import USUAL_TRUST
 from edgecell_runtime.errors import InputError
 
 _LEAST_OCV_STEPS = 500
@@ -27,6 +28,7 @@ def cell_tables(model: CellModel, map_tables: Tables | None) -> Tables:
         raise InputError(f"two SOC knots lie closer than 1/{KNOT_ONE}, the core's resolution")
     low_cdeg, high_cdeg = _whole(model.temperatures_c[[0, -1]] * 100)
     dynamics, tuning = model.dynamics, model.tuning
+    trust = _whole(np.array([*{**USUAL_TRUST, **tuning.trust}.values()]) * 2**10) if tuning.trust else []
     return {
         "knot_count": len(knots),
         "temperature_count": len(model.temperatures_c),
@@ -44,13 +46,13 @@ def cell_tables(model: CellModel, map_tables: Tables | None) -> Tables:
         "load_error_q15": round(tuning.load_error * 2**15),
         "load_error_slope": round(tuning.load_error_per_c / 100 * 2**19),
         "sigma_scale_q10": round(tuning.sigma_scale * 2**10),
-        "reach_q14": round(0.375 / max(tuning.sigma_scale, 1e-3) * 2**14),
+        "reach_q14": -len(trust) if trust else round(0.375 / max(tuning.sigma_scale, 1e-3) * 2**14),
         "soc_knots": knots,
         "knot_slopes": knot_slopes(knots),
         "ocv": _whole((model.ocv_v * 1000 - middle_mv) * 2**voltage_shift),
         "circuit": _whole(circuit_mv * 2**voltage_shift),
         "branch_rates": _whole(2**35 / (np.array(dynamics.time_constants_s) * 1000 * math.log(2))),
-        "variances": _whole((_sigmas(tuning) * _STATE_SCALES) ** 2 * 2**30),
+        "variances": _whole((_sigmas(tuning) * _STATE_SCALES) ** 2 * 2**30) + trust,
         "soc_map": map_tables,
     }
 

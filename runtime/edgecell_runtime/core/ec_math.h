@@ -15,20 +15,22 @@ typedef char ec_shift_keeps_sign[(INT32_C(-2) >> 1) == -1 ? 1 : -1];
 #define EC_Q(numerator, denominator, bits) ((int32_t)(((INT64_C(2) << (bits)) * (numerator) / (denominator) + 1) / 2))
 
 /* EC_HOT is for the few small functions that inner loops call, which a compiler that saves space would not inline.
- * On an AVR, 32-bit arithmetic is so long that a call is shorter than almost anything: see EC_SMALL and EC_APART. */
+ * On an AVR, 32-bit arithmetic is so long that a call is shorter than almost anything, and a large frame is
+ * costly to reach: see EC_SMALL and EC_CALLED. */
 #ifdef __AVR__
 #define EC_SMALL __attribute__((weak, noinline)) /* one copy serves every file */
 #define EC_HOT EC_SMALL
-#define EC_APART static __attribute__((noinline))
+#define EC_CALLED __attribute__((noinline))
 #else
 #define EC_SMALL static inline
-#define EC_APART static
+#define EC_CALLED
 #ifdef __GNUC__
 #define EC_HOT static inline __attribute__((always_inline))
 #else
 #define EC_HOT static inline
 #endif
 #endif
+#define EC_APART static EC_CALLED
 
 EC_SMALL int32_t ec_clamp(int32_t value, int32_t low, int32_t high)
 {
@@ -49,6 +51,12 @@ EC_SMALL int32_t ec_min(int32_t a, int32_t b)
 EC_SMALL int32_t ec_max(int32_t a, int32_t b)
 {
     return a > b ? a : b;
+}
+
+/* value * factor, for a value within 2^23 and a factor below 16. It drops the value's last four bits. */
+EC_SMALL int32_t ec_times(int32_t value, int32_t factor_q8)
+{
+    return ((value >> 4) * factor_q8) >> 4;
 }
 
 EC_HOT int32_t ec_inline_mul_q15(int32_t a, int32_t b)

@@ -14,7 +14,7 @@ from edgecell_runtime.formats.schema import build
 from edgecell_runtime.formats.text import read_text
 from edgecell_runtime.model import Model, Provenance, family
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _PROVENANCE = tuple(field.name for field in dataclasses.fields(Provenance))
 
 

@@ -1,7 +1,7 @@
 /* Runs the estimators over whole logs for the `fixed` backend. SPDX-License-Identifier: Apache-2.0 */
 #include <stddef.h>
 
-#include "ec_covariance.h"
+#include "ec_belief.h"
 #include "ec_gauge.h"
 
 #define GAUGE_VALUES (sizeof(ec_gauge_reading_t) / sizeof(int32_t) + EC_TOTALS)
@@ -59,13 +59,16 @@ void ec_host_soc_set(pack_t *pack, const ec_cell_t *model, const int32_t *soc_pp
     }
 }
 
-/* Widens the sigma that a pack's cells share, by up to 1/8. */
+/* Widens the sigma that a pack's cells share, by up to 1/8. Charge that may have flowed renews the bias. */
 void ec_host_soc_widen(pack_t *pack, int32_t by_q30)
 {
     int32_t *covariance = pack->alone.pack.covariance;
     const int64_t growth_q60 = (2 * (int64_t)ec_covariance_sigma_q30(covariance) + by_q30) * by_q30;
+    ec_window_t window;
 
     ec_covariance_widen_soc(covariance, EC_PACK_STATES, (int32_t)(growth_q60 >> 28));
+    window.fade_q32 = ec_min(by_q30, (EC_ONE_Q30 / EC_DOUBT_RENEWAL(2))) * EC_DOUBT_RENEWAL(2);
+    ec_belief_fade(covariance, EC_PACK_STATES, &pack->alone.pack.bias_q12, &window);
 }
 
 int32_t ec_host_gauge_size(void)

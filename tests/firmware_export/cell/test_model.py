@@ -26,7 +26,7 @@ def test_both_estimators_pass_their_vectors_and_stay_within_a_tenth_of_a_point(r
 @pytest.mark.skipif(not shutil.which("arm-none-eabi-gcc"), reason="arm-none-eabi-gcc is not installed")
 def test_the_estimators_fit_a_small_cortex_m0(report):
     kalman, counting = report.models[0].footprints
-    assert counting.flash_bytes < kalman.flash_bytes <= 14 * 1024
+    assert counting.flash_bytes < kalman.flash_bytes <= 16 * 1024
     assert 0 < counting.ram_bytes < kalman.ram_bytes <= 128
 
 

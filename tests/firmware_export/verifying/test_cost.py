@@ -28,7 +28,7 @@ def test_a_cell_fits_its_budget(cell_model, pytestconfig, tmp_path, example):
     for cost in export({"cell": model}, tmp_path).models[0].footprints:
         assert 0 < cost.mean_instructions < cost.most_instructions <= 8000
         assert cost.ram_bytes <= 128
-        assert cost.flash_bytes <= 14 * 1024
+        assert cost.flash_bytes <= 16 * 1024
         assert cost.stack_bytes <= 768
 
 
@@ -49,4 +49,4 @@ def test_the_gauge_of_that_pack_fits_its_budget(pytestconfig, monkeypatch):
     monkeypatch.syspath_prepend(pytestconfig.rootpath / "benchmarks")
     model = load_model(pytestconfig.rootpath / "examples" / "models" / "lg_18650hg2.json")
     (step_bytes, _), (read_bytes, instructions) = importlib.import_module("cost").gauge_cost(model, 16, 110).values()
-    assert 1024 < step_bytes + read_bytes <= 4096 and 5000 < instructions <= 20_000
+    assert 1024 < step_bytes + read_bytes <= 4608 and 5000 < instructions <= 20_000

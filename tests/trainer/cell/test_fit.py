@@ -8,6 +8,7 @@ from edgecell_export import quantise
 from edgecell_hil.plants.lithium import CAPACITY_AH, LithiumPack, open_circuit_voltage, simulated_logs
 from edgecell_runtime.cell.estimator import estimate
 from edgecell_runtime.cell.model import simulate
+from edgecell_runtime.cell.presets.retired import prior_of
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.modelfile import model_text
 from edgecell_runtime.log import Log
@@ -238,7 +239,7 @@ def test_a_log_in_milliamperes_among_others_is_refused(campaign):
 
 
 def test_a_preset_stands_for_the_temperatures_and_the_socs_that_the_logs_lack(campaign):
-    drive, like = campaign["drive-25C"], edgecell.preset("nmc", CAPACITY_AH)
+    drive, like = campaign["drive-25C"], prior_of("nmc")
     half = drive.select(np.s_[: np.argmax(drive.extra["soc"] < 0.55)])
     model = fit_cell([half], chemistry="nmc", capacity_ah=CAPACITY_AH)
     assert model.ocv(0.8, 25) == pytest.approx(open_circuit_voltage(0.8), abs=0.025)

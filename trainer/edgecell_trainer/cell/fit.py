@@ -7,7 +7,7 @@ import numpy as np
 
 from edgecell_runtime.bridge import native
 from edgecell_runtime.cell.model import CellModel
-from edgecell_runtime.cell.presets import preset
+from edgecell_runtime.cell.presets.retired import prior_of
 from edgecell_runtime.cell.resizing import check_capacity_ah
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
@@ -72,7 +72,7 @@ def fit_in_full(
         check_capacity_ah(capacity_ah)
     if map_model not in MAP_KINDS:
         raise InputError(f"unknown map model {map_model!r}; choose {', '.join(MAP_KINDS)}")
-    like = None if chemistry is None else preset(chemistry, capacity_ah=1.0)
+    like = None if chemistry is None else prior_of(chemistry)
     say("finding the SOC, and fitting OCV, resistances and hysteresis")
     notes: list[str] = []
     usable = screened(logs, notes)

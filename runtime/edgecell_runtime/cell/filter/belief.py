@@ -1,7 +1,6 @@
 """All that the filter knows of some packs. docs/soc.md explains the method.
 
-What a pack's cells share has the shape (packs, 1), and what each has for itself (packs, cells). A running estimator has
-one pack; the trainer tries many at once.
+What a pack's cells share has the shape (packs, 1), and what each has for itself (packs, cells).
 """
 
 from dataclasses import dataclass
@@ -12,10 +11,10 @@ from numpy.typing import ArrayLike
 from edgecell_runtime.arrays import Bools, Floats
 from edgecell_runtime.cell.filter.covariance import SOC
 from edgecell_runtime.cell.model import Circuit, Dynamics, Tuning, low_current
+from edgecell_runtime.cell.tuned import TUNED, USUAL_TRUST
 
 WINDOW_S = 10.0
 SETTLED_S = 16776.0  # an age at which nothing from before the start is left in the branches
-OWN_GAIN_SIGMA = 1 / 32  # of a cell's gain from its pack's
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +32,16 @@ class Window:
     temperature_c: Floats
     doubted: Bools  # its voltage is not to be used
 
+    def unseen(self, points: Floats | float) -> Floats:
+        """The SOC's variance from a drift of so much in an hour, over the time in which the current read zero."""
+        return (points / 100) ** 2 * (1 - self.reading) * self.elapsed_s / 3600
+
 
 class Belief:
     def __init__(self, circuit: Circuit, dynamics: Dynamics, tuning: Tuning, span_v: float, soc: Floats) -> None:
         """`soc` is NaN where it is unknown. `span_v` is the width of the logged voltages, which scales thresholds."""
         self.circuit, self.dynamics, self.tuning, self.span_v = circuit, dynamics, tuning, span_v
+        self.trust = {**USUAL_TRUST, **(tuning.trust or {})}
         shared, each = (len(soc), 1), soc.shape
         self.given = ~np.isnan(soc)
         self.soc = np.where(self.given, soc, 0.5)
@@ -45,10 +49,9 @@ class Belief:
         self.offset, self.resistance, self.bias = np.zeros((3, *shared))
         self.own_bias = np.zeros(each)
         sigmas = [tuning.soc_sigma, tuning.capacity_sigma, 1, tuning.offset_sigma_c_rate, tuning.resistance_sigma]
-        self.prior, self.own_prior = np.square(sigmas), np.square([tuning.soc_sigma, OWN_GAIN_SIGMA, 1])
+        self.prior, self.own_prior = np.square(sigmas), np.square([tuning.soc_sigma, TUNED["own_gain"], 1])
         self.covariance = np.tile(np.diag(self.prior), (*shared, 1, 1))
         self.own_covariance = np.tile(np.diag(self.own_prior), (*each, 1, 1))  # of how far a cell lies from its pack
-        self.noise_scale = np.ones(shared)  # lets the trainer try several tunings in one pass
         # The circuit.
         middle = np.where(any_of(self.given), mean_of(self.soc, self.given), 0.5)
         self.branches = np.zeros((*shared, 3))
@@ -62,6 +65,7 @@ class Belief:
         self.last_v, self.still, self.frozen = np.full(each, np.nan), np.zeros(each), np.zeros(each, dtype=bool)
         self.roughness_v, self.last_load_v, self.seen_v, self.expected_v, self.along_v = np.zeros((5, *shared))
         self.was_read, self.was_knee, self.swung_up = np.zeros((3, *shared), dtype=bool)
+        self.held = np.zeros(shared, dtype=bool)  # a reading of the last window was set aside
         self.verdict = np.zeros(shared, dtype=int)  # 0, or the status bit of a false current
         # The display.
         self.lag, self.shown = np.zeros(each), np.zeros(shared, dtype=bool)

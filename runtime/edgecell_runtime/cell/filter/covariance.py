@@ -3,6 +3,7 @@
 import numpy as np
 
 from edgecell_runtime.arrays import Bools, Floats
+from edgecell_runtime.cell.tuned import TUNED
 
 # A pack's filter has all five states, and a cell's own filter the first three.
 SOC, GAIN, BIAS, OFFSET, RESISTANCE = range(5)
@@ -50,7 +51,8 @@ def measure(
     explained = (spread * slopes).sum(-1)
     # A surprise that the states' uncertainty cannot explain is taken to be the circuit's own error.
     unexplained = np.maximum(surprise_v**2 - 2 * explained, 0)
-    gains = spread * (readings / (readings * explained + noise_v**2 + 3 * unexplained + 1e-18))[..., None]
+    total = readings * explained + noise_v**2 + TUNED["unexplained"] * unexplained + 1e-18
+    gains = spread * (readings / total)[..., None]
     gain_variance = covariance[..., GAIN, GAIN].copy()
     covariance -= gains[..., :, None] * spread[..., None, :]
     covariance[..., GAIN, GAIN] = np.where(holds_gain, gain_variance, covariance[..., GAIN, GAIN])

@@ -5,6 +5,8 @@ the cell's), a lasting bias of the voltage, the current sensor's offset, and a s
 small filter for how its SOC, gain and bias differ from those (bar-delta, Plett 2009).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from edgecell_runtime.arrays import Bools, Floats
@@ -14,67 +16,107 @@ from edgecell_runtime.cell.filter.covariance import BIAS, GAIN, OFFSET, RESISTAN
 from edgecell_runtime.cell.filter.evidence import Evidence, evidence_of, own_lasting_v
 from edgecell_runtime.cell.filter.predict import Motion, predict
 from edgecell_runtime.cell.filter.watch import watch_current, watch_voltages
+from edgecell_runtime.cell.model import low_current
+from edgecell_runtime.cell.spike import is_spike
+from edgecell_runtime.cell.tuned import TUNED
 
-_LEAST_SIGMA = 0.006  # of the SOC: no model defines it more closely
-_FALSE_CURRENT_SIGMA = 0.25  # under an unknown load the voltage misleads too
-_ROUGHNESS_S, _REOPENING_S = 2**19 / 1000, 2**18 / 1000
-_SHARP = 1 / 8  # only a voltage that shows the SOC this well teaches the capacity; a plateau would teach its own error
-_BIAS_LIMIT = 4.0
+_MOST_DOUBT, _BIAS_LIMIT = 3 / 8, 4.0  # as the core's arithmetic needs
 
 
 def update(belief: Belief, window: Window) -> None:
     """Advance over one window, and correct from its voltages."""
+    window, spiked = _without_spike(belief, window)
     motion = predict(belief, window)
     each = evidence_of(belief, window, motion)
     cells = ~window.doubted & ~belief.frozen
     live, mean = any_of(cells), Evidence(*mean_of(np.array(each), cells))
+    fresh, was_held, was_knee = np.isnan(mean.voltage_step_v), belief.held, belief.was_knee
+    usual_v = belief.span_v * belief.trust["jump"] / 100 + belief.roughness_v * TUNED["jump_rough"]
     watch_voltages(belief, window, motion, each)
-    watch_current(belief, window, motion, mean, live)
-    _follow_roughness(belief, window, motion, mean, live)
-    # A false current may hide C/2, and where the voltage is frozen the current may be too.
-    unseen, frozen = (belief.verdict != 0) | window.bad_current, ~live & belief.frozen[:, :1]
-    more = np.where(unseen, window.elapsed_s / 7200, np.abs(motion.moved))
-    covariance.reset_soc(belief.covariance, unseen | frozen, (np.sqrt(belief.covariance[..., SOC, SOC]) + more) ** 2)
+    watch_current(belief, window, motion, mean, live, ~(fresh | was_held | spiked))
+    jumped = _follow_jumps(belief, window, motion, mean, live, usual_v) & ~was_held
+    # A jump that lasts is another battery's, except at an end of the curve, where the voltage moves by itself.
+    swapped = live & was_held & ~was_knee & (np.abs(mean.surprise_v) > usual_v + mean.passing_v * TUNED["jump_passing"])
+    _blur(belief, swapped, TUNED["swap"])
+    belief.held = jumped | spiked
+    unseen = (belief.verdict != 0) | window.bad_current
+    _blur(belief, unseen, window.elapsed_s / 3600 * TUNED["hidden_c"])
+    _blur(belief, ~unseen & ~live & belief.frozen[:, :1], np.abs(motion.moved))  # the current may be frozen too
+    _correct(belief, window, motion, each, mean, cells & ~jumped)
 
+
+def reported_sigma(belief: Belief) -> Floats:
+    """It has doubts beside the filter's own variance, which do not change what the filter believes.
+
+    A resistance far from the model's suggests another battery, or a current of the wrong size.
+    """
+    trust, variance = belief.trust, belief.soc_variance
+    lower, higher = -belief.resistance - TUNED["low_r"], (belief.resistance - TUNED["high_r"]) * TUNED["high_r_share"]
+    mismatch = between(np.maximum(lower, higher) * trust["mismatch"], 0, _MOST_DOUBT)
+    least = np.where(belief.verdict, TUNED["false_current_sigma"], trust["least_sigma"] / 100)
+    scale = belief.tuning.sigma_scale * (TUNED["report"] + trust["disagreement"] * belief.bias**2)
+    # No scale makes an unknown SOC look known.
+    sigma = between(scale * np.sqrt(variance + least**2 + mismatch**2), 2 * variance, TUNED["widest"])
+    return np.where(belief.given & ~belief.on_trial & (variance < UNKNOWN), sigma, 0.5)
+
+
+def _without_spike(belief: Belief, window: Window) -> tuple[Window, Bools]:
+    """Set aside a current that the first cell's voltage did not answer, unless the last window was set aside too."""
+    offset, fast = belief.offset * window.reading, belief.branches[..., 0]
+    step_spans = (window.voltage_v - belief.last_v)[:, :1] / belief.span_v
+    spiked = is_spike(window.c_rate - offset, np.abs(belief.branches[..., :2]).max(-1), step_spans)
+    spiked &= ~(belief.held | (window.doubted | belief.frozen)[:, :1])
+    if not spiked.any():
+        return window, spiked
+    c_rate = np.where(spiked, fast + offset, window.c_rate)
+    low_c_rate = np.where(spiked, low_current(belief.dynamics, fast), window.low_c_rate)
+    return replace(window, c_rate=c_rate, low_c_rate=low_c_rate), spiked
+
+
+def _follow_jumps(
+    belief: Belief, window: Window, motion: Motion, mean: Evidence, live: Bools, usual_v: Floats
+) -> Bools:
+    """A wrong SOC moves the voltage smoothly, and a wrong circuit makes it jump with the load.
+
+    Says where the voltage jumped by far more than either explains.
+    """
+    due_v = (mean.load_v - belief.last_load_v) * (1 + belief.resistance) + mean.slope_v * motion.moved
+    jump_v, most_v = np.abs(mean.voltage_step_v - due_v), usual_v + np.abs(due_v) * TUNED["jump_step"]
+    share = np.minimum(window.elapsed_s / 3600 * TUNED["roughness_rate"], TUNED["roughness_most"])
+    change_v = share * (np.minimum(np.minimum(jump_v, most_v), belief.span_v / 3) - belief.roughness_v)
+    belief.roughness_v += np.where(live & ~np.isnan(jump_v), change_v, 0)
+    belief.last_load_v = np.where(live, mean.load_v, belief.last_load_v)
+    return live & (jump_v > most_v)
+
+
+def _blur(belief: Belief, packs: Bools, sigma: Floats | float) -> None:
+    """The count may be off by this much more, in a way that teaches nothing."""
+    if packs.any():
+        covariance.reset_soc(belief.covariance, packs, (np.sqrt(belief.covariance[..., SOC, SOC]) + sigma) ** 2)
+
+
+def _correct(belief: Belief, window: Window, motion: Motion, each: Evidence, mean: Evidence, cells: Bools) -> None:
+    trust, errors_v, used = belief.trust, mean.lasting_v + mean.passing_v, any_of(cells)
+    # While the current reads zero, a voltage that drifts away shows a current that the sensor does not.
+    share = np.minimum(np.abs(mean.surprise_v) / (errors_v + 1e-12), 1) * used
+    covariance.widen_soc(belief.covariance, window.unseen(share**2 * trust["hidden_surprise"]))
     by_time, by_charge = window.elapsed_s / belief.tuning.error_time_s, np.abs(motion.moved) / belief.tuning.error_soc
-    readings = np.minimum((by_time + 8 * by_charge) / belief.noise_scale, 1) * live
-    holds_gain = (belief.verdict != 0) | ~motion.deep | (mean.lasting_v + mean.passing_v > _SHARP * mean.slope_v)
+    first = (belief.age_s < TUNED["first_s"]) & motion.rests
+    readings = np.minimum(by_time + 8 * by_charge + trust["first_reading"] * first, 1) * used
+    holds_gain = (belief.verdict != 0) | ~motion.deep | (errors_v > trust["sharp"] * mean.slope_v)
     changes = _correct_pack(belief, window, mean, readings, holds_gain)[..., :3]
     if not belief.alone:
-        cells &= cells.sum(-1, keepdims=True) > 1
+        cells = cells & (cells.sum(-1, keepdims=True) > 1)
         changes = changes + _correct_cells(belief, window, each, mean, readings * cells, holds_gain)
     belief.move(belief.soc + changes[..., SOC])
     belief.gain = between(belief.gain + changes[..., GAIN], 0.75, 2.0)
 
 
-def reported_sigma(belief: Belief) -> Floats:
-    """A resistance far from the model's suggests another battery, or a current of the wrong size.
-
-    That doubt lasts until the capacity has been measured, and is reported without changing what the filter believes.
-    """
-    mismatch = np.maximum(np.maximum(-belief.resistance - 0.25, (belief.resistance - 0.5) / 4), 0) / 2
-    left = np.minimum(belief.covariance[..., GAIN, GAIN] / max(belief.prior[GAIN], 1e-12), 1)
-    left = np.where((belief.gain[:, :1] < 0.8) | (belief.gain[:, :1] > 1.9), 1, left)
-    variance = belief.soc_variance
-    doubt = _LEAST_SIGMA**2 + mismatch**2 * left + _FALSE_CURRENT_SIGMA**2 * (belief.verdict != 0)
-    sigma = 1.25 * belief.tuning.sigma_scale * np.sqrt(variance + doubt)
-    sigma = np.maximum(sigma, 2 * variance)  # no scale makes an unknown SOC look known
-    return np.where(belief.given & ~belief.on_trial, np.minimum(sigma, 0.5), 0.5)
-
-
-def _follow_roughness(belief: Belief, window: Window, motion: Motion, mean: Evidence, live: Bools) -> None:
-    """A wrong SOC moves the voltage smoothly, and a wrong circuit makes it jump with the load."""
-    expected_v = (mean.load_v - belief.last_load_v) * (1 + belief.resistance) + mean.slope_v * motion.moved
-    jump_v = np.minimum(np.abs(mean.voltage_step_v - expected_v), belief.span_v / 3)
-    change_v = np.minimum(window.elapsed_s / _ROUGHNESS_S, 1) * (jump_v - belief.roughness_v)
-    belief.roughness_v += np.where(live & ~np.isnan(jump_v), change_v, 0)
-    belief.last_load_v = np.where(live, mean.load_v, belief.last_load_v)
-
-
-def _reopen(matrix: Floats, window: Window, distance: Floats) -> None:
+def _reopen(belief: Belief, matrix: Floats, window: Window, distance: Floats) -> None:
     """While the voltage contradicts the SOC, the variance grows towards the square of the distance."""
     wanting = np.maximum(np.minimum(distance**2, UNKNOWN) - matrix[..., SOC, SOC], 0)
-    covariance.widen_soc(matrix, wanting * np.minimum(window.elapsed_s / _REOPENING_S, 0.25))
+    share = np.minimum(window.elapsed_s / 3600 * belief.trust["reopening_rate"], TUNED["reopening_most"])
+    covariance.widen_soc(matrix, wanting * share)
 
 
 def _correct_pack(belief: Belief, window: Window, mean: Evidence, readings: Floats, holds_gain: Bools) -> Floats:
@@ -82,7 +124,7 @@ def _correct_pack(belief: Belief, window: Window, mean: Evidence, readings: Floa
     slopes[..., SOC], slopes[..., BIAS] = mean.slope_v, mean.lasting_v
     slopes[..., OFFSET], slopes[..., RESISTANCE] = -mean.total_drop_v * window.reading * sound, mean.load_v * sound
     changes = covariance.measure(belief.covariance, slopes, mean.surprise_v, mean.passing_v, readings, holds_gain)
-    _reopen(belief.covariance, window, mean.distance)
+    _reopen(belief, belief.covariance, window, mean.distance * (readings > 0))
     belief.bias = limited(belief.bias + changes[..., BIAS], _BIAS_LIMIT)
     belief.offset = limited(belief.offset + changes[..., OFFSET] * sound, 0.125)
     belief.resistance = between(belief.resistance + changes[..., RESISTANCE] * sound, -0.75, 3.0)
@@ -95,9 +137,10 @@ def _correct_cells(
     """From how each cell's surprise differs from the mean. The pack's error cancels in that, where the slopes agree."""
     slopes = np.zeros(belief.own_covariance.shape[:-1])
     slopes[..., SOC], slopes[..., BIAS] = each.slope_v, own_lasting_v(belief, mean.load_v)
-    noise_v = mean.passing_v / 4 + np.abs(each.slope_v - mean.slope_v) * np.sqrt(belief.covariance[..., SOC, SOC])
+    unshared_v = np.abs(each.slope_v - mean.slope_v) * np.sqrt(belief.covariance[..., SOC, SOC])
+    noise_v = mean.passing_v * TUNED["own_noise"] + unshared_v
     surprise_v = each.surprise_v - mean.surprise_v
     changes = covariance.measure(belief.own_covariance, slopes, surprise_v, noise_v, readings, holds_gain)
-    _reopen(belief.own_covariance, window, (each.distance - mean.distance) * (readings > 0))
+    _reopen(belief, belief.own_covariance, window, (each.distance - mean.distance) * (readings > 0))
     belief.own_bias = limited(belief.own_bias + changes[..., BIAS], _BIAS_LIMIT)
     return changes

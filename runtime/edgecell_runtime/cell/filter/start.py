@@ -9,16 +9,10 @@ import numpy as np
 
 from edgecell_runtime.arrays import Bools, Floats
 from edgecell_runtime.cell.filter import covariance
-from edgecell_runtime.cell.filter.belief import SETTLED_S, Belief, any_of, between, limited, mean_of, steps_of, unit
+from edgecell_runtime.cell.filter.belief import SETTLED_S, Belief, any_of, between, mean_of, steps_of, unit
 from edgecell_runtime.cell.filter.covariance import BIAS, GAIN, SOC, UNKNOWN
-from edgecell_runtime.cell.filter.predict import Motion
 from edgecell_runtime.cell.model import ERROR, HYSTERESIS, LOADS
-
-_LOST = 1 / 16  # a SOC this far outside the band is put on trial
-_CONFIRMED = 1 / 256  # and the one that is tried must lie this near to the next band
-_UNPLUGGED_SIGMA = 0.25
-_FULL, _SURELY_FULL = 0.96, 0.9
-_OWN_SIGMA = 1 / 16  # of a cell's SOC from its pack's, where the voltage does not show it
+from edgecell_runtime.cell.tuned import TUNED
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +26,18 @@ class Reading:
 def check(belief: Belief, reading: Reading, pending: Floats) -> None:
     """Check each cell that waits for it and has good readings. `pending` is the charge of the open window."""
     waiting, soc = reading.good & ~belief.started, unit(belief.soc + belief.gain * pending)
-    low, likeliest, high = _band(belief, reading, soc)
+    low, high = _band(belief, reading, soc)
     tried = unit(soc + belief.trial)
     outside = np.abs(soc - between(soc, low, high))
-    lost = waiting & belief.on_trial & (np.abs(tried - between(tried, low, high)) <= _CONFIRMED)
-    kept = waiting & ~lost & belief.given & (outside <= _LOST)
-    sigma = np.where(lost, 1, np.where(belief.unplugged, _UNPLUGGED_SIGMA, 4 * outside) * kept)
+    lost = waiting & belief.on_trial & (np.abs(tried - between(tried, low, high)) <= TUNED["confirmed"])
+    kept = waiting & ~lost & belief.given & (outside <= TUNED["lost_soc"])
+    doubt = np.where(belief.unplugged, TUNED["unplugged_sigma"], np.minimum(TUNED["stray"] * outside, 0.5))
+    sigma = np.where(lost, 1, doubt * kept)
     settled = lost | kept
     belief.move(belief.soc + belief.trial * lost)
     belief.lag *= ~settled | (belief.given & belief.shown)
     belief.on_trial = np.where(waiting, ~settled, belief.on_trial)
-    belief.trial = np.where(waiting, (likeliest - soc) * ~settled, belief.trial)
+    belief.trial = np.where(waiting, ((low + high) / 2 - soc) * ~settled, belief.trial)
     belief.last_v[settled] = np.nan
     belief.given, belief.started = belief.given | settled, belief.started | settled
     belief.unplugged = belief.unplugged & ~settled
@@ -54,7 +49,7 @@ def check(belief: Belief, reading: Reading, pending: Floats) -> None:
     covariance.widen_soc(belief.own_covariance, (sigma**2 - least**2) * kept)
     _open_cells(belief, lost, np.full(lost.shape, UNKNOWN))
     if every.any():
-        _restart(belief, every, lost & every, 2 * unit(np.minimum(likeliest - low, high - likeliest)), reading.c_rate)
+        _restart(belief, every, lost & every, high - low, reading.c_rate)
     belief.shown = belief.shown | some
 
 
@@ -66,41 +61,18 @@ def set_soc(belief: Belief, soc: Floats) -> None:
     _begin_at(belief, belief.shown, soc.mean(-1, keepdims=True), np.full(belief.shown.shape, belief.prior[SOC]))
 
 
-def rules_out(columns: Floats, motion: Motion, excess_v: Floats, side: Floats) -> Bools:
-    """Whether no state of the branches could put the voltage this far from the OCV, on this side of it."""
-    drop_v = _series_v(columns, motion.c_rate, motion.low_c_rate)
-    doubt_v = _rested_doubt_v(columns) + np.abs(drop_v) / 8 + np.maximum(side * _branches_v(columns, motion.c_rate), 0)
-    return side * (excess_v - drop_v) > doubt_v
-
-
-def _series_v(columns: Floats, c_rate: Floats, low_c_rate: Floats) -> Floats:
-    return columns[..., LOADS][..., 0] * c_rate + columns[..., LOADS][..., 1] * low_c_rate
-
-
-def _branches_v(columns: Floats, c_rate: Floats) -> Floats:
-    """Twice what this current would put into the branches in time."""
-    return 2 * columns[..., LOADS][..., 2:].sum(-1) * c_rate
-
-
-def _rested_doubt_v(columns: Floats) -> Floats:
-    return 1.5 * (columns[..., ERROR] + columns[..., HYSTERESIS])
-
-
-def _band(belief: Belief, reading: Reading, soc: Floats) -> tuple[Floats, Floats, Floats]:
-    """The lowest, the likeliest and the highest SOC that one sample allows."""
+def _band(belief: Belief, reading: Reading, soc: Floats) -> tuple[Floats, Floats]:
+    """The lowest and the highest SOC that one sample allows, whatever the circuit's branches hold."""
     curve, columns = belief.circuit.curve(reading.temperature_c), belief.circuit.at(soc, reading.temperature_c)
-    drop_v = _series_v(columns, reading.c_rate, belief.low_c_rate(reading.c_rate))
-    unloaded_v = reading.voltage_v - drop_v
-    new_v, old_v = _branches_v(columns, reading.c_rate), _branches_v(columns, belief.branches[..., 1]) / 2
-    plain = curve.soc(unloaded_v)
-    there = belief.circuit.at(plain, reading.temperature_c)
-    doubt_v = np.minimum(_rested_doubt_v(columns), _rested_doubt_v(there)) + np.abs(drop_v) / 8
-    doubt_v *= 1 + 2 * belief.outside(reading.temperature_c)
+    resistances = columns[..., LOADS]
+    drop_v = resistances[..., 0] * reading.c_rate + resistances[..., 1] * belief.low_c_rate(reading.c_rate)
+    unloaded_v, branches = reading.voltage_v - drop_v, resistances[..., 2:].sum(-1)
+    new_v, old_v = TUNED["start_branches"] * branches * reading.c_rate, branches * belief.branches[..., 1]
+    doubt_v = TUNED["start_doubt"] * (columns[..., ERROR] + columns[..., HYSTERESIS])
+    doubt_v += TUNED["start_drop"] * np.abs(drop_v)
+    doubt_v *= 1 + TUNED["start_outside"] * belief.outside(reading.temperature_c)
     low = curve.soc(unloaded_v - doubt_v - np.maximum(np.maximum(new_v, old_v), 0))
-    high = curve.soc(unloaded_v + doubt_v - np.minimum(np.minimum(new_v, old_v), 0))
-    # A full cell was last charged, and an empty one discharged.
-    likeliest = curve.soc(unloaded_v - there[..., HYSTERESIS] * (2 * plain - 1))
-    return low, np.where(low > _SURELY_FULL, likeliest, np.minimum(likeliest, _FULL)), high
+    return low, curve.soc(unloaded_v + doubt_v - np.minimum(np.minimum(new_v, old_v), 0))
 
 
 def _begin_at(belief: Belief, packs: Bools, soc: Floats, variance: Floats) -> None:
@@ -118,13 +90,12 @@ def _open_cells(belief: Belief, cells: Bools, variance: Floats) -> None:
 def _restart(belief: Belief, packs: Bools, cells: Bools, width: Floats, c_rate: Floats) -> None:
     """Every cell has taken another SOC, so this may be another battery."""
     soc = mean_of(belief.soc, belief.started)
-    full = soc > _FULL + _CONFIRMED
-    rested = full | ((soc > _SURELY_FULL) & (c_rate < 0))  # nearly full, it cannot have been discharging for long
-    _begin_at(belief, packs, soc, np.where(full, belief.prior[SOC] + (1 - soc) ** 2, UNKNOWN))  # it may be quite full
+    rested = (soc > TUNED["rested"]) & (c_rate <= TUNED["resting_c"])  # it cannot have been discharging for long
+    sigma = (width * cells).max(-1, keepdims=True) * TUNED["start_width"] + TUNED["confirmed"]
+    _begin_at(belief, packs, soc, sigma**2)
     belief.covariance[packs, GAIN, GAIN] = belief.prior[GAIN]
     belief.hysteresis = np.where(packs, np.where(rested, 1, 2 * soc - 1), belief.hysteresis)
     belief.age_s = np.where(packs, SETTLED_S * rested, belief.age_s)
-    # On a plateau, voltages that differ a little say little of how the SOCs differ.
-    belief.move(belief.soc + limited(soc - belief.soc, width / 4) * cells)
     belief.lag *= belief.shown
-    _open_cells(belief, cells, np.minimum(width, _OWN_SIGMA + np.abs(belief.soc - soc)) ** 2)
+    # Where the voltage does not show it, a cell is taken to lie near its pack.
+    _open_cells(belief, cells, np.minimum(width, TUNED["own_soc"] + np.abs(belief.soc - soc)) ** 2)

@@ -11,6 +11,7 @@ from edgecell_runtime.cell.filter.predict import predict_gap
 from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.cell.sample import TICK_S, Sample
 from edgecell_runtime.cell.status import BAD_CURRENT, BAD_VOLTAGE, FROZEN, GAP
+from edgecell_runtime.cell.tuned import TUNED
 
 _LONG_WINDOW_C_RATE = 24  # a larger current closes a window early, as the core's sums need
 
@@ -64,6 +65,11 @@ class Kalman:
     def widen(self, by: float) -> None:
         sigma = np.sqrt(self.belief.covariance[..., covariance.SOC, covariance.SOC])
         covariance.widen_soc(self.belief.covariance, (2 * sigma + by) * by)
+        fade = np.full(
+            sigma.shape, min(by * TUNED["doubt_renewal"], 0.25)
+        )  # charge that may have flowed renews the bias
+        covariance.fade_bias(self.belief.covariance, fade)
+        self.belief.bias *= 1 - fade
 
     def count_window(self) -> None:
         """Count the open window's charge, and drop its voltages."""

@@ -16,6 +16,7 @@ from edgecell_runtime.cell.gauge.settings import GaugeSettings, voltage_limits
 from edgecell_runtime.cell.gauge.usage import Usage, share
 from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.cell.sample import Sample
+from edgecell_runtime.cell.tuned import TUNED
 
 _REACH = 1024  # no time is given for a current that takes more averaging times than this over the whole capacity
 _FALSE_CURRENT = bits.BAD_CURRENT | bits.NO_CURRENT | bits.REVERSED_CURRENT | bits.MISSIZED_CURRENT
@@ -72,7 +73,7 @@ class FloatGauge:
     def _margin(self, kalman: Kalman) -> float:
         """The share of the resistance that is in doubt."""
         belief, tuning = kalman.belief, self._model.tuning
-        learned = 1.25 * tuning.sigma_scale * math.sqrt(belief.covariance[0, 0, RESISTANCE, RESISTANCE])
+        learned = TUNED["report"] * tuning.sigma_scale * math.sqrt(belief.covariance[0, 0, RESISTANCE, RESISTANCE])
         outside = belief.outside(np.array(self.usage.coldest_c)).item()
         return learned + outside + _OWN_RESISTANCE_SIGMA * (kalman.cells > 1)
 

@@ -9,6 +9,7 @@ from edgecell_runtime.cell.record import HEAD, is_sound, sealed
 from edgecell_runtime.errors import InputError
 
 _VERSION, _KIND = 1, 2
+_SPIKED = 256  # beside the bits of the status
 _HEAD = HEAD.pack(_VERSION, _KIND, 0)
 _TOTAL_SCALES = np.array([1e6, 1e6, 1e6, 1e9, 1e9])
 # After the totals, the load and the peaks: each number's attribute of `Usage`, its scale, and its range.
@@ -39,7 +40,8 @@ def check_seal(data: bytes) -> None:
 def pack(usage: Usage) -> bytes:
     totals = [min(round(total), 2**63 - 1) for total in (usage.totals * _TOTAL_SCALES).tolist()]
     numbers = np.rint(np.array([*usage.load, *usage.peaks, *(getattr(usage, name) for name in _NUMBERS)]) * _SCALES)
-    body = _BODY.pack(*totals, *numbers.clip(_LOWEST, _HIGHEST).astype(int).tolist(), usage.status)
+    status = usage.status + _SPIKED * usage.spiked
+    body = _BODY.pack(*totals, *numbers.clip(_LOWEST, _HIGHEST).astype(int).tolist(), status)
     return sealed(_VERSION, _KIND, 0, body)
 
 
@@ -52,4 +54,4 @@ def unpack(usage: Usage, data: bytes) -> None:
     usage.load, usage.peaks, rest = np.split(numbers / _SCALES, [4, 7])
     for name, value in zip(_NUMBERS, rest.tolist(), strict=True):
         setattr(usage, name, value)
-    usage.status = status % 256
+    usage.status, usage.spiked = status % 256, bool(status & _SPIKED)

@@ -7,6 +7,7 @@ import numpy as np
 
 from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.cell.sample import Sample
+from edgecell_runtime.cell.spike import is_spike
 from edgecell_runtime.cell.status import BAD_VOLTAGE
 
 _USUAL_SOC, _PEAK_SOC = 1 / 4, 1 / 2  # the discharge that forgets the former, and the charge either way for the latter
@@ -32,15 +33,20 @@ class Usage:
         self.low_v = self.high_v = self.floor_v = 0.0  # of the cells now, and the lowest of late; 0 until one is sound
         self.coldest_c = self.hottest_c = model.default_temperature_c
         self.status = 0
+        self.spiked = False  # the last sample's current was set aside
 
     def step(self, sample: Sample) -> None:
         self.status = int(np.bitwise_or.reduce(sample.status))
+        before_v = self.low_v
         self._count(sample, self._take_readings(sample))
+        step_spans = (self.low_v - before_v) * 1000 / self._model.plausible_mv[1]
+        self.spiked = not self.spiked and bool(is_spike(sample.c_rate, self.load[0], step_spans))
+        c_rate = float(self.load[0]) if self.spiked else sample.c_rate  # only the next sample can tell
         seconds = min(sample.elapsed_s + sample.gap_s, _WEEK_S)
-        flowed = 0.0 if sample.gap_s else sample.c_rate  # a gap is taken as parking
+        flowed = 0.0 if sample.gap_s else c_rate  # a gap is taken as parking
         x = seconds / np.array(self._model.dynamics.time_constants_s)
         self.load[1:] += np.minimum(x / (1 + x / 2), 1) * (flowed - self.load[1:])  # for 1 - exp(-x), as in the core
-        self.load[0] = sample.c_rate
+        self.load[0] = c_rate
         # Slow means move once in a tick, as at a high sample rate the core's steps would round to nothing.
         self.tick_s = min(self.tick_s + seconds, _WEEK_S)
         self.tick += share(seconds, self.tick_s) * (flowed - self.tick)

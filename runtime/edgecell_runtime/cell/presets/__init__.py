@@ -1,6 +1,6 @@
 """Rough models of a whole chemistry, for a cell of which only the nameplate is known.
 
-benchmarks/build_presets.py makes the files. A saved state belongs to one model, so a released preset must not change.
+benchmarks/tune.py makes the files. A saved state belongs to one model, so a preset that changes goes to retired/.
 """
 
 from pathlib import Path
@@ -9,8 +9,10 @@ from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.cell.resizing import check_capacity_ah, resized
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.modelfile import load_model
+from edgecell_runtime.model import Model
 
 CHEMISTRIES = ("lfp", "nmc", "lead-acid")
+CREDIT = "the preset is built from data of "  # how a preset's one note begins
 _OTHER_NAMES = {"lifepo4": "lfp", "ncm": "nmc", "nca": "nmc", "lco": "nmc", "lead_acid": "lead-acid"}
 
 
@@ -20,6 +22,14 @@ def preset(chemistry: str, capacity_ah: float) -> CellModel:
     model = load_model(preset_path(chemistry))
     assert isinstance(model, CellModel)
     return resized(model, float(capacity_ah))
+
+
+def chemistry_of(model: Model) -> str | None:
+    """Of a preset, of any version and capacity and on either backend. A fitted model has none."""
+    notes = model.provenance.notes
+    if model.provenance.training_files or len(notes) != 1 or not notes[0].startswith(CREDIT):
+        return None
+    return next((each for each in CHEMISTRIES if load_model(preset_path(each)).inputs[0] == model.inputs[0]), None)
 
 
 def preset_path(chemistry: str) -> Path:

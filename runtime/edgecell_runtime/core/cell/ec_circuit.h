@@ -86,6 +86,12 @@ EC_SMALL int32_t ec_circuit_span_q5(const ec_cell_t *cell)
     return cell->voltage_span_mv << (cell->voltage_shift + 5);
 }
 
+/* A share of that width, of up to 1. */
+EC_SMALL int32_t ec_of_span_q5(const ec_cell_t *cell, int32_t share_q15)
+{
+    return ((cell->voltage_span_mv << cell->voltage_shift) * share_q15) >> 10;
+}
+
 /* The reading, or in place of an implausible or absent one the fitted temperature nearest to a room's. */
 int32_t ec_circuit_temperature(const ec_cell_t *cell, int32_t temperature_cdeg);
 
@@ -149,7 +155,7 @@ EC_SMALL int32_t ec_hours_q30(int32_t ms)
 }
 
 /* A change of SOC, within half a capacity, so that twice as much can be added to a SOC. */
-static inline int32_t ec_charge_q30(int32_t c_rate_q20, int32_t hours_q30)
+EC_SMALL int32_t ec_charge_q30(int32_t c_rate_q20, int32_t hours_q30)
 {
     return ec_clamp(ec_mul(c_rate_q20, hours_q30, 20), 1 - EC_HALF_Q30, EC_HALF_Q30 - 1);
 }

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import joblib
 import numpy as np
@@ -21,16 +22,16 @@ _STEPS = {
 }
 # Only changing loads show how far the circuit holds under load. Where the logs left out have them, the search starts
 # from what served the fit logs of the benchmarks' cells best.
-_FOR_USE = {
+_FOR_USE: dict[str, Any] = {
     "error_soc": 1.0,
     "offset_sigma_c_rate": 0.019,
     "capacity_sigma": 0.078,
     "resistance_sigma": 0.12,
 }
 _LOAD_ERROR_AT_1C = 0.018
-_FOR_TESTS = {"offset_sigma_c_rate": 0.016, "resistance_sigma": 0.12}  # likewise, for logs of steady steps
+_FOR_TESTS: dict[str, Any] = {"offset_sigma_c_rate": 0.016, "resistance_sigma": 0.12}  # likewise, for steady steps
 # A pack's own logs have shown its sensor's offset and, roughly, its capacity.
-_FOR_SERVICE = {"error_soc": 1.0, "load_error": 0.036, "capacity_sigma": 0.05}
+_FOR_SERVICE: dict[str, Any] = {"error_soc": 1.0, "load_error": 0.036, "capacity_sigma": 0.05}
 _LEAST_OFFSET_C_RATE = 0.004
 _ROUNDS = 2
 _HANDICAP = 1.025  # later use differs more than logs left out do, so a step must be earned
@@ -82,7 +83,8 @@ def tune(
         taken = {}
         for name, factors in steps.items():
             for factor in factors:
-                other = replace(best, **{name: float(f"{getattr(best, name) * factor:.3g}")})
+                change: dict[str, Any] = {name: float(f"{getattr(best, name) * factor:.3g}")}
+                other = replace(best, **change)
                 if mean_rmse(results := tried(other)) * _HANDICAP < mean_rmse(found):
                     best, found, taken[name] = other, results, (factor,)
                     break

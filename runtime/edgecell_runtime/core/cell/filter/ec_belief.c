@@ -1,11 +1,19 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 #include "ec_belief.h"
 
-#define REOPENING_MS_LOG2 18
-
-int32_t ec_belief_growth(int32_t rate, int32_t amount_q30)
+EC_CALLED int32_t ec_belief_growth(int32_t rate, int32_t amount_q30)
 {
     return ec_mul_high(2 * rate, 2 * amount_q30);
+}
+
+int32_t ec_belief_unseen(int32_t points_q10, const ec_window_t *window)
+{
+    const int32_t sigma_q16 = (points_q10 * EC_Q(1, 100, 16)) >> 10;
+
+    if (window->reading_q15 == EC_ONE_Q15) {
+        return 0;
+    }
+    return ec_belief_growth(ec_mul_q15(sigma_q16 * sigma_q16, EC_ONE_Q15 - window->reading_q15), window->hours_q30);
 }
 
 void ec_belief_fade(int32_t *covariance, int states, int16_t *bias_q12, const ec_window_t *window)
@@ -16,8 +24,8 @@ void ec_belief_fade(int32_t *covariance, int states, int16_t *bias_q12, const ec
     ec_covariance_fade_bias(covariance, states, window->fade_q32);
 }
 
-void ec_belief_measure(int32_t *covariance, int states, int16_t *bias_q12, const ec_window_t *window,
-                       int32_t distance_q15, ec_measurement_t *measurement)
+void ec_belief_measure(int32_t *covariance, int states, int16_t *bias_q12, int32_t distance_q15,
+                       ec_measurement_t *measurement)
 {
     const int32_t gain_variance = covariance[EC_VARIANCE(EC_GAIN)];
     int32_t change_q12;
@@ -33,9 +41,8 @@ void ec_belief_measure(int32_t *covariance, int states, int16_t *bias_q12, const
     /* While the voltage contradicts the SOC, the variance grows towards the square of the distance. */
     if (distance_q15 != 0) {
         const int32_t wanting = ec_covariance_of(ec_min(ec_abs(distance_q15), EC_ONE_Q14) << 15) - covariance[0];
-        const int32_t share_q15 = ec_min(window->elapsed_ms >> (REOPENING_MS_LOG2 - 15), EC_ONE_Q15 / 4);
 
-        ec_covariance_widen_soc(covariance, states, ec_mul_q15(ec_max(wanting, 0), share_q15));
+        ec_covariance_widen_soc(covariance, states, ec_mul_q15(ec_max(wanting, 0), measurement->reopening_q15));
     }
 }
 

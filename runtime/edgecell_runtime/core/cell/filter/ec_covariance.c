@@ -1,6 +1,8 @@
 /* The integer twin of cell/covariance.py. SPDX-License-Identifier: Apache-2.0 */
 #include "ec_covariance.h"
 
+#include "ec_tuned.h"
+
 #define LARGEST_NOISE_Q2 INT32_C(46340) /* whose square fits 31 bits */
 
 EC_APART int32_t bounded(int32_t value)
@@ -99,7 +101,7 @@ static int32_t normalise(int states, ec_measurement_t *measurement)
     return shifted(noise_q2 * noise_q2, 5 - 2 * down);
 }
 
-int32_t ec_covariance_dot(const int32_t *covariance, int states, int state, const int32_t *slopes_q15)
+EC_CALLED int32_t ec_covariance_dot(const int32_t *covariance, int states, int state, const int32_t *slopes_q15)
 {
     const uint8_t *entry = entries[state], *end = entry + states;
     int32_t sum = 0;
@@ -142,8 +144,8 @@ void ec_covariance_measure(int32_t *covariance, int states, ec_measurement_t *me
     const int32_t explained_q30 = project(covariance, states, measurement->slopes_q5, spread);
     const int32_t unexplained_q29 = ec_max(((surprise_q15 * surprise_q15) >> 1) - explained_q30, 0);
     /* Rounded up, so that no variance loses more than it has. */
-    const int32_t total_q29 =
-        ec_mul_q15(explained_q30 >> 1, measurement->readings_q15) + noise_q29 + 3 * unexplained_q29 + 2;
+    const int32_t total_q29 = ec_mul_q15(explained_q30 >> 1, measurement->readings_q15) + noise_q29 +
+                              (unexplained_q29 >> 4) * EC_UNEXPLAINED(4) + 2;
     /* The gain is spread * readings / total. Shifts keep each factor near the top of its bits. */
     const int bits = ec_bit_length(total_q29);
     const int32_t inverse_q15 = ec_ratio(EC_ONE_Q15 / 2, shifted(total_q29, 15 - bits) + 1);

@@ -25,6 +25,7 @@ typedef struct {
     int32_t noise_q5;                  /* a standard deviation */
     int32_t surprise_q5;               /* measured less expected; below 2^27 */
     int32_t readings_q15;              /* how much of one independent reading it is */
+    int32_t reopening_q15;             /* the share of a contradiction that it adds to the variance */
     int holds_gain;                    /* it must not correct the gain */
 } ec_measurement_t;
 

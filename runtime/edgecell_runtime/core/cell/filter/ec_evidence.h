@@ -25,7 +25,7 @@ enum {
 /* The sigma of a cell's own bias: its channel's offset, and its resistance's difference from the pack's. */
 static inline int32_t ec_own_lasting_q5(const ec_cell_t *model, int32_t load_q5)
 {
-    return ec_circuit_span_q5(model) / 512 + ec_abs(load_q5) / 8;
+    return ec_of_span_q5(model, EC_OWN_CHANNEL(15)) + ec_times(ec_abs(load_q5), EC_OWN_LOAD(8));
 }
 
 /* Fill in the terms from EC_VOLTAGE and EC_VOLTAGE_STEP, which are set. */

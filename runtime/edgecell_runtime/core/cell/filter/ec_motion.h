@@ -4,6 +4,7 @@
 #define EC_MOTION_H
 
 #include "ec_circuit.h"
+#include "ec_tuned.h"
 
 /* A window that this step closes. The step's own sample is its last, and never joins the sums. */
 typedef struct {
@@ -23,7 +24,19 @@ typedef struct {
     int32_t loads[EC_LOADS];  /* the current through each resistance, within 2^15 after a common shift */
     int to_q5;                /* the shift that undoes it */
     int deep;                 /* whether the SOC has gone beyond its recent swings */
+    int held;                 /* whether its current was set aside */
     uint16_t live;            /* how many cells have a voltage to use */
 } ec_window_t;
+
+/* The share of itself that something loses in this window, up to all. The rate is below 64 an hour. */
+EC_SMALL int32_t ec_window_share_q15(const ec_window_t *window, int32_t per_hour_q6)
+{
+    return ec_min(((window->hours_q30 >> 10) * per_hour_q6) >> 11, EC_ONE_Q15);
+}
+
+static inline int ec_window_rests(const ec_window_t *window)
+{
+    return ec_abs(window->c_rate_q20) < EC_RESTING_C(20);
+}
 
 #endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 #include "ec_observe.h"
 
+#include "ec_spike.h"
 #include "ec_watch.h"
 
 static int32_t mean_voltage_q5(const ec_step_t *step, const ec_window_t *window, const ec_pack_cell_t *cell)
@@ -9,6 +10,21 @@ static int32_t mean_voltage_q5(const ec_step_t *step, const ec_window_t *window,
     const int32_t beyond_q12 = ec_mul_high(cell->own.sum - last * step->pack->window_ms, window->per_ms_q44);
 
     return 32 * last + ((beyond_q12 + 64) >> 7);
+}
+
+void ec_observe_current(const ec_step_t *step, ec_window_t *window)
+{
+    const ec_own_t *own = &step->cells->own;
+    const int32_t *branches_q20 = step->pack->branches_q20;
+
+    window->held = ec_is_leap(window->c_rate_q20, ec_max(ec_abs(branches_q20[0]), ec_abs(branches_q20[1]))) &&
+                   !(step->pack->flags & EC_HELD) && ec_is_live(own) && own->last_voltage != EC_NO_VOLTAGE &&
+                   ec_is_unanswered(step->model, window->c_rate_q20,
+                                    mean_voltage_q5(step, window, step->cells) - 32 * (int32_t)own->last_voltage);
+    if (window->held) {
+        window->c_rate_q20 = branches_q20[0];
+        window->low_c_rate_q20 = ec_circuit_low(step->model, branches_q20[0]);
+    }
 }
 
 int ec_observe(const ec_step_t *step, const ec_window_t *window, ec_pack_cell_t *cell, int32_t *terms)

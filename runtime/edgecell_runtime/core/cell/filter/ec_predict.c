@@ -4,11 +4,6 @@
 #include "ec_belief.h"
 #include "ec_series.h"
 
-#define BOOT_PRIOR_MS INT32_C(90000)
-#define DEAD_BAND_VARIANCE EC_Q(4 * 4, INT32_C(1000) * 1000, 32) /* of the SOC, for an hour that reads zero */
-#define BIAS_RATE_Q4 EC_Q(16, 3, 4)                              /* the bias is new after 3/16 of the capacity */
-#define SWING_Q7 16                                              /* half of a swing that teaches no capacity */
-
 /* A state's variance drifts, but not beyond its prior. */
 static void drift(int32_t *variance, const int32_t *prior, int32_t amount_q30)
 {
@@ -38,7 +33,8 @@ static void advance_branches(ec_pack_state_t *pack, const ec_cell_t *model, ec_w
     const int32_t ms = window->elapsed_ms, age = ec_min(pack->age + ((ms + 128) >> 8), (int32_t)EC_SETTLED);
     const int settled = age == (int32_t)EC_SETTLED;
     /* After a start under load the branches follow the mean current, shrunk by some rest. */
-    const int32_t least_q15 = settled ? 0 : ec_ratio(ms, age * 256 + BOOT_PRIOR_MS);
+    const int32_t least_q15 =
+        settled ? 0 : ec_ratio(ms, ec_max(age * 256 + EC_BOOT_REST_H(12) * (EC_HOUR_MS >> 12), ms));
     const int32_t knee_q20 = model->knee_q20 >> 1; /* negative for a cell that gasses, where only charge passes */
     int i;
 
@@ -61,13 +57,9 @@ static void advance_branches(ec_pack_state_t *pack, const ec_cell_t *model, ec_w
     fit_loads(window);
 }
 
-/* A current that may be the sensor's offset moves no hysteresis. */
 static void advance_hysteresis(ec_pack_state_t *pack, const ec_cell_t *model, const ec_window_t *window)
 {
-    const int32_t offset_sigma_q20 = ec_root(pack->covariance[EC_VARIANCE(EC_OFFSET)]);
-    const int32_t unsure_q30 = ec_mul_high((offset_sigma_q20 * window->reading_q15) >> 3, window->hours_q30);
-    const int32_t sure_q30 = window->moved_q30 - ec_clamp(window->moved_q30, -unsure_q30, unsure_q30);
-    const int32_t move_q14 = ec_mul_high(sure_q30, model->hysteresis_rate_q8 << 8);
+    const int32_t move_q14 = ec_mul_high(window->moved_q30, model->hysteresis_rate_q8 << 8);
 
     pack->hysteresis_q14 = (int16_t)ec_clamp(pack->hysteresis_q14 + move_q14, -EC_ONE_Q14, EC_ONE_Q14);
 }
@@ -75,16 +67,11 @@ static void advance_hysteresis(ec_pack_state_t *pack, const ec_cell_t *model, co
 static void widen_pack(const ec_step_t *step, const ec_window_t *window)
 {
     const int32_t *priors = step->model->variances, moved_q30 = ec_abs(window->moved_q30);
-    /* A long sample does not say when its current changed. */
-    const int32_t unseen_ms = ec_max(step->current.elapsed_ms - EC_WINDOW_MS, 0);
-    const int32_t unseen_q20 = ec_mul_high(window->current_step_q20, unseen_ms * EC_Q(1, 4 * EC_HOUR_MS, 32));
-    const int32_t dead_band = ec_mul_q15(DEAD_BAND_VARIANCE, EC_ONE_Q15 - window->reading_q15);
-    int32_t *covariance = step->pack->covariance, variance;
+    const int32_t dead_band = ec_belief_unseen(ec_trust_q10(step, EC_DEAD_BAND), window);
+    int32_t *covariance = step->pack->covariance;
 
-    variance = ec_belief_growth(EC_ROM_I32(&priors[4]), window->hours_q30);
-    variance += ec_belief_growth(dead_band, window->hours_q30);
-    variance += ec_covariance_of(ec_min(ec_abs(unseen_q20), INT32_C(1) << 18) << 10);
-    ec_covariance_widen_soc(covariance, EC_PACK_STATES, variance);
+    ec_covariance_widen_soc(covariance, EC_PACK_STATES,
+                            ec_belief_growth(EC_ROM_I32(&priors[4]), window->hours_q30) + dead_band);
     drift(&covariance[EC_VARIANCE(EC_OFFSET)], &priors[1], window->hours_q30 >> 8); /* it is given over 256 hours */
     drift(&covariance[EC_VARIANCE(EC_GAIN)], &priors[2], moved_q30);
     drift(&covariance[EC_VARIANCE(EC_RESISTANCE)], &priors[3], moved_q30);
@@ -93,23 +80,24 @@ static void widen_pack(const ec_step_t *step, const ec_window_t *window)
 
 static int swings_deep(ec_pack_state_t *pack, int32_t soc_q7)
 {
-    const int deep = ec_abs(soc_q7 - pack->centre_q7) >= SWING_Q7;
+    const int32_t swing_q7 = EC_SWING(7);
+    const int deep = ec_abs(soc_q7 - pack->centre_q7) >= swing_q7;
 
-    pack->centre_q7 = (uint8_t)ec_clamp(pack->centre_q7, soc_q7 - SWING_Q7, soc_q7 + SWING_Q7);
+    pack->centre_q7 = (uint8_t)ec_clamp(pack->centre_q7, soc_q7 - swing_q7, soc_q7 + swing_q7);
     return deep;
 }
 
-void ec_predict(const ec_step_t *step, ec_window_t *window)
+EC_CALLED void ec_predict(const ec_step_t *step, ec_window_t *window)
 {
     const int shift = ec_mean_shift(step->count);
-    int32_t gain_q26 = 0, soc_q26 = 0;
+    int32_t gain_q26 = 0, soc_q26 = 0, renewal_q10;
     int spilled = 0;
     ec_pack_cell_t *cell;
 
     window->hours_q30 = ec_hours_q30(window->elapsed_ms);
     window->counted_q30 = ec_charge_q30(window->c_rate_q20, window->hours_q30);
     if (ec_gasses(step->model) && window->counted_q30 > 0) {
-        window->counted_q30 -= window->counted_q30 >> 4; /* it stores 15/16 of its charge */
+        window->counted_q30 -= (window->counted_q30 >> 10) * ec_trust_q10(step, EC_GASSING_LOSS);
     }
     window->live = 0;
     for (cell = step->cells; cell != step->end; cell++) {
@@ -122,13 +110,14 @@ void ec_predict(const ec_step_t *step, ec_window_t *window)
     window->c_rate_q20 = ec_with_gain(window->c_rate_q20, gain_q26);
     window->low_c_rate_q20 = ec_with_gain(window->low_c_rate_q20, gain_q26);
     window->moved_q30 = ec_clamp(ec_with_gain(window->counted_q30, gain_q26), 1 - EC_HALF_Q30, EC_HALF_Q30 - 1);
-    window->fade_q32 = ec_min(ec_abs(window->moved_q30) >> 2, EC_ONE_Q30 / BIAS_RATE_Q4) * BIAS_RATE_Q4;
     window->soc_q30 = ec_clamp(ec_mean(soc_q26, step->count), 0, EC_ONE_Q26) << 4;
     window->deep = swings_deep(step->pack, window->soc_q30 >> 23);
+    renewal_q10 = ec_trust_q10(step, window->deep ? EC_DEEP_RENEWAL : EC_SHALLOW_RENEWAL);
+    window->fade_q32 = ec_min(ec_mul_q15(ec_abs(window->moved_q30), renewal_q10), EC_ONE_Q30 >> 7) << 7;
     advance_branches(step->pack, step->model, window);
     advance_hysteresis(step->pack, step->model, window);
     /* Charge that a full cell does not store says nothing of the sensor or the capacity. */
-    if (!spilled) {
+    if (!spilled && window->reading_q15 > 0) {
         const int32_t reading_hours_q30 = ec_mul_q15(ec_with_gain(window->hours_q30, gain_q26), window->reading_q15);
 
         ec_covariance_count(step->pack->covariance, EC_PACK_STATES, window->counted_q30, -(reading_hours_q30 >> 2));
@@ -144,18 +133,21 @@ void ec_predict_gap(const ec_step_t *step, uint32_t elapsed_ms)
     const uint32_t longest_ms = (UINT32_C(1) << 25) - 1u, most_idle_ms = 128u * (uint32_t)EC_HOUR_MS;
     const int32_t ms = (int32_t)(elapsed_ms < longest_ms ? elapsed_ms : longest_ms);
     const int32_t idle_ms = (int32_t)(elapsed_ms < most_idle_ms ? elapsed_ms : most_idle_ms);
-    const int32_t idle_q30 = ec_mul_high(4 * idle_ms, EC_Q(1, EC_HOUR_MS, 30 + 30 - 11)); /* at C/2048 */
+    const int32_t idle_q30 =
+        ec_mul_q15(ec_mul_high(4 * idle_ms, EC_Q(1, EC_HOUR_MS, 30 + 30 - 8)), EC_PARKED_C(15 + 8));
     ec_pack_state_t *pack = step->pack;
     const int32_t before_q20 = ec_abs(pack->branches_q20[0]), after_q20 = ec_abs(step->current.c_rate_q20);
-    const int32_t flowing_q20 = ec_min(before_q20, after_q20) + (ec_max(before_q20, after_q20) >> 3);
-    const int32_t used_q30 = ec_charge_q30(flowing_q20, ec_hours_q30(ec_min(ms, EC_HOUR_MS) >> 2) * 2);
+    const int32_t flowing_q20 =
+        ec_min(before_q20, after_q20) + ec_mul_q15(ec_max(before_q20, after_q20), EC_GAP_FLOW(15));
+    const int32_t used_q30 =
+        ec_charge_q30(flowing_q20, ec_mul_q15(4 * ec_hours_q30(ec_min(ms, EC_HOUR_MS) >> 2) - 8, EC_GAP_USE(15)));
     int i;
 
     for (i = 0; i < 3; i++) {
         pack->branches_q20[i] -= ec_mul_q15(pack->branches_q20[i], ec_circuit_followed_q15(step->model, i, ms));
     }
     ec_covariance_widen_soc(pack->covariance, EC_PACK_STATES,
-                            ec_covariance_of(idle_q30 + ec_min(used_q30, EC_ONE_Q30 / 4)));
+                            ec_covariance_of(idle_q30 + ec_min(used_q30, EC_GAP_MOST(30))));
     pack->seen = pack->expected = pack->along = 0;
     pack->flags &= (uint8_t)~EC_VERDICT;
 }

@@ -4,10 +4,9 @@
 #include "ec_belief.h"
 #include "ec_observe.h"
 
-#define OWN_SIGMA_Q30 (EC_ONE_Q30 / 16)     /* of a cell's SOC from its pack's, where the voltage does not show it */
-#define OWN_GAIN_VARIANCE (EC_ONE_Q30 / 16) /* a sigma of 1/32 */
-#define OWN_SOC_DRIFT EC_Q(1, INT32_C(2000) * 2000, 32)      /* variances: over an hour, */
-#define OWN_GAIN_DRIFT EC_Q(3 * 3, INT32_C(1000) * 1000, 36) /* and over one capacity of throughput */
+#define OWN_GAIN_VARIANCE (EC_OWN_GAIN(18) * EC_OWN_GAIN(18))
+#define OWN_SOC_DRIFT (EC_OWN_SOC_DRIFT(16) * EC_OWN_SOC_DRIFT(16))
+#define OWN_GAIN_DRIFT (EC_OWN_GAIN_DRIFT(18) * EC_OWN_GAIN_DRIFT(18))
 
 void ec_series_open_cell(ec_pack_cell_t *cell, int32_t soc_variance)
 {
@@ -23,16 +22,13 @@ void ec_series_keep_health(ec_pack_cell_t *cell)
     cell->lost_health_q15 = (int16_t)(EC_ONE_Q15 - ec_own_health_q15(&cell->own));
 }
 
-/* On a plateau, voltages that differ a little say little of how the SOCs differ, so each is drawn towards the mean. */
+/* Where the voltage does not show it, a cell is taken to lie near its pack. */
 static void restart_cell(const ec_pack_state_t *pack, ec_pack_cell_t *cell, int32_t mean_q30)
 {
-    const int32_t width_q30 = cell->passed;
-    const int32_t pull_q30 = ec_clamp(mean_q30 - cell->own.soc_q30, -(width_q30 >> 2), width_q30 >> 2);
-    const int32_t apart_q30 = ec_abs(mean_q30 - cell->own.soc_q30 - pull_q30);
+    const int32_t apart_q30 = ec_min(ec_abs(mean_q30 - cell->own.soc_q30), EC_HALF_Q30);
 
-    ec_own_move(&cell->own, cell->own.soc_q30 + pull_q30);
     cell->own.lag_q15 = pack->flags & EC_SHOWN ? cell->own.lag_q15 : 0;
-    ec_series_open_cell(cell, ec_covariance_of(ec_min(width_q30, OWN_SIGMA_Q30 + apart_q30)));
+    ec_series_open_cell(cell, ec_covariance_of(ec_min(cell->passed, EC_OWN_SOC(30) + apart_q30)));
 }
 
 /* The doubt that every cell has is the pack's, and the rest each cell's own. */
@@ -119,9 +115,9 @@ static void correct_cells(const ec_step_t *step, const ec_window_t *window, cons
             slopes[EC_GAIN] = 0;
             slopes[EC_BIAS] = lasting_q5;
             measurement->surprise_q5 = cell->own.sum - means[EC_SURPRISE];
-            measurement->noise_q5 = (means[EC_PASSING] >> 2) + unshared_q5;
-            ec_belief_measure(cell->covariance, EC_OWN_STATES, &cell->bias_q12, window,
-                              cell->distance_q15 - means[EC_DISTANCE], measurement);
+            measurement->noise_q5 = ec_times(means[EC_PASSING], EC_OWN_NOISE(8)) + unshared_q5;
+            ec_belief_measure(cell->covariance, EC_OWN_STATES, &cell->bias_q12, cell->distance_q15 - means[EC_DISTANCE],
+                              measurement);
             soc_q27 = ec_clamp(soc_q27 + (slopes[EC_SOC] >> 1), -EC_HALF_Q30, EC_HALF_Q30);
             gain_q27 = ec_clamp(gain_q27 + (slopes[EC_GAIN] >> 1), -EC_HALF_Q30, EC_HALF_Q30);
         }

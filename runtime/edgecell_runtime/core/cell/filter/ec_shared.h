@@ -25,6 +25,7 @@
 #define EC_WAS_READ 4u  /* the current did not read zero throughout the last window */
 #define EC_WAS_KNEE 8u  /* the last window's voltage lay at an end of the curve */
 #define EC_SWUNG_UP 16u /* the voltage's last step without a current was upwards */
+#define EC_HELD 128u    /* a reading of the last window was set aside */
 #define EC_VERDICT_SHIFT 5
 #define EC_VERDICT (3u << EC_VERDICT_SHIFT) /* 0, or which of the three bits for a false current holds */
 

@@ -5,10 +5,6 @@
 #include "ec_covariance.h"
 #include "ec_series.h"
 
-#define LOST_Q30 (EC_ONE_Q30 / 16)       /* a SOC this far outside the band is put on trial */
-#define CONFIRMED_Q30 (EC_ONE_Q30 / 256) /* and the one that is tried must lie this near to the next band */
-#define UNPLUGGED_SIGMA_Q30 (EC_ONE_Q30 / 4)
-
 static int32_t outside_q30(const ec_band_t *band, int32_t soc_q30)
 {
     return ec_abs(soc_q30 - ec_clamp(soc_q30, band->low_q30, band->high_q30));
@@ -25,14 +21,15 @@ EC_APART int16_t check(const ec_step_t *step, ec_pack_cell_t *cell)
     ec_band_t band;
 
     ec_band_find(step, cell, soc_q30, &band);
-    cell->passed = ec_min(band.likeliest_q30 - band.low_q30, band.high_q30 - band.likeliest_q30);
-    cell->passed = 2 * ec_clamp(cell->passed, 0, EC_HALF_Q30);
-    if (on_trial && outside_q30(&band, ec_soc_clamp(soc_q30 + own->sum)) <= CONFIRMED_Q30) {
+    cell->passed = ec_max(band.high_q30 - band.low_q30, 0);
+    if (on_trial && outside_q30(&band, ec_soc_clamp(soc_q30 + own->sum)) <= EC_CONFIRMED(30)) {
         ec_own_move(own, ec_soc_clamp(own->soc_q30 + own->sum));
-    } else if (given && outside_q30(&band, soc_q30) <= LOST_Q30) {
-        sigma_q15 = (own->flags & EC_UNPLUGGED ? UNPLUGGED_SIGMA_Q30 : 4 * outside_q30(&band, soc_q30)) >> 15;
+    } else if (given && outside_q30(&band, soc_q30) <= EC_LOST_SOC(30)) {
+        sigma_q15 = own->flags & EC_UNPLUGGED
+                        ? EC_UNPLUGGED_SIGMA(15)
+                        : ec_min(ec_times(outside_q30(&band, soc_q30) >> 15, EC_STRAY(8)), EC_ONE_Q14);
     } else {
-        own->sum = ec_clamp(band.likeliest_q30 - soc_q30, 1 - EC_ONE_Q30, EC_ONE_Q30 - 1);
+        own->sum = ec_clamp(band.low_q30 + (cell->passed >> 1) - soc_q30, 1 - EC_ONE_Q30, EC_ONE_Q30 - 1);
         own->flags |= EC_ON_TRIAL;
         return EC_NOT_CHECKED;
     }
@@ -53,17 +50,15 @@ EC_APART void begin_at(ec_pack_state_t *pack, int32_t soc_q30, int32_t variance)
 }
 
 /* Every cell has taken another SOC, so this may be another battery. */
-static void restart(const ec_step_t *step)
+static void restart(const ec_step_t *step, int32_t width_q30)
 {
     const int32_t soc_q30 = ec_step_mean_q30(step, EC_STARTED);
-    const int full = soc_q30 > EC_FULL_Q30 + CONFIRMED_Q30;
-    /* A cell that is nearly full cannot have been discharging for long. */
-    const int rested = full || (soc_q30 > EC_SURELY_FULL_Q30 && step->current.c_rate_q20 < 0);
+    const int rested = soc_q30 > EC_RESTED(30) &&
+                       step->current.c_rate_q20 <= EC_RESTING_C(20); /* it cannot have been discharging for long */
+    const int32_t sigma_q20 = ec_times(width_q30 >> 10, EC_START_WIDTH(8)) + EC_CONFIRMED(20);
     ec_pack_state_t *pack = step->pack;
-    /* One that looks nearly full may be quite full. */
-    const int32_t nearly = EC_ROM_I32(&step->model->variances[0]) + ec_covariance_of(EC_ONE_Q30 - soc_q30);
 
-    begin_at(pack, soc_q30, full ? nearly : EC_VARIANCE_LIMIT);
+    begin_at(pack, soc_q30, ec_covariance_of(ec_min(sigma_q20, EC_HALF_Q30 >> 10) << 10));
     pack->covariance[EC_VARIANCE(EC_GAIN)] = EC_ROM_I32(&step->model->variances[2]);
     pack->hysteresis_q14 = (int16_t)(rested ? EC_ONE_Q14 : ec_first_hysteresis_q14(soc_q30));
     pack->age = rested ? EC_SETTLED : 0u;
@@ -71,7 +66,7 @@ static void restart(const ec_step_t *step)
 
 int ec_start_check(const ec_step_t *step)
 {
-    int32_t least_q15 = EC_LOST;
+    int32_t least_q15 = EC_LOST, width_q30 = 0;
     int checked = 0, started = 0;
     ec_pack_cell_t *cell;
 
@@ -85,12 +80,13 @@ int ec_start_check(const ec_step_t *step)
         }
         if (cell->distance_q15 != EC_NOT_CHECKED) {
             least_q15 = ec_min(least_q15, cell->distance_q15);
+            width_q30 = ec_max(width_q30, cell->passed);
             started = 1;
         }
     }
     if (started) {
         if (least_q15 == EC_LOST) {
-            restart(step);
+            restart(step, width_q30);
         } else {
             ec_covariance_widen_soc(step->pack->covariance, EC_PACK_STATES, ec_covariance_of(least_q15 << 15));
         }

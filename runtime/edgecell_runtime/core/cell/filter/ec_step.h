@@ -4,6 +4,7 @@
 #define EC_STEP_H
 
 #include "ec_own.h"
+#include "ec_trust.h"
 
 /* The arguments of a step. */
 typedef struct {
@@ -12,22 +13,28 @@ typedef struct {
     ec_pack_cell_t *cells, *end;
     uint16_t count;
     const ec_cell_t *model;
+    const int32_t *trust_q10;
     const int32_t *voltage_mv, *temperature_cdeg;
     ec_current_t current;
 } ec_step_t;
 
-/* While cells are checked, `passed` holds twice the narrower side of each one's band, and distance_q15 the sigma that
+/* While cells are checked, `passed` holds the width of each one's band, and distance_q15 the sigma that
  * it adds, or one of these. */
 #define EC_NOT_CHECKED INT16_C(-1)
 #define EC_LOST INT16_MAX
 
-static inline int32_t ec_step_temperature(const ec_step_t *step, const ec_pack_cell_t *cell)
+EC_SMALL int32_t ec_trust_q10(const ec_step_t *step, int entry)
+{
+    return EC_ROM_I32(&step->trust_q10[entry]);
+}
+
+EC_SMALL int32_t ec_step_temperature(const ec_step_t *step, const ec_pack_cell_t *cell)
 {
     return step->temperature_cdeg ? step->temperature_cdeg[cell - step->cells] : EC_NO_TEMPERATURE;
 }
 
 /* The pack's and the cell's own together, below 2. */
-static inline int32_t ec_soc_variance(const ec_step_t *step, const ec_pack_cell_t *cell)
+EC_SMALL int32_t ec_soc_variance(const ec_step_t *step, const ec_pack_cell_t *cell)
 {
     return step->pack->covariance[0] + (step->series ? cell->covariance[0] : 0);
 }
@@ -38,7 +45,7 @@ static inline int ec_mean_shift(uint16_t count)
     return count > 1u ? ec_bit_length(count - 1) : 0;
 }
 
-static inline int32_t ec_part(int32_t value, int shift)
+EC_SMALL int32_t ec_part(int32_t value, int shift)
 {
     return (value + ((INT32_C(1) << shift) >> 1)) >> shift;
 }

@@ -2,6 +2,7 @@
 #include "ec_window.h"
 
 #include "ec_kalman.h"
+#include "ec_observe.h"
 #include "ec_predict.h"
 #include "ec_start.h"
 
@@ -101,7 +102,7 @@ EC_APART int32_t mean_q20(const ec_window_t *window, int32_t sum_q11, int32_t la
     return ((earlier_q23 + 4) >> 3) + ec_mul_high(32 * last_q20, 16 * last_q23);
 }
 
-static void close_window(const ec_step_t *step)
+EC_APART void close_window(const ec_step_t *step)
 {
     const ec_pack_state_t *pack = step->pack;
     const ec_current_t *last = &step->current;
@@ -114,8 +115,11 @@ static void close_window(const ec_step_t *step)
     last_q23 = (INT32_C(1) << 23) - ec_mul_high((int32_t)pack->window_ms << 11, window.per_ms_q44);
     window.c_rate_q20 = mean_q20(&window, pack->charge_q11, last->c_rate_q20 - offset_q20(step), last_q23);
     window.low_c_rate_q20 = mean_q20(&window, pack->low_charge_q11, last->low_c_rate_q20, last_q23);
-    window.reading_q15 = ec_clamp(ec_mul_high(reading_ms << 3, window.per_ms_q44), 0, EC_ONE_Q15);
+    window.reading_q15 = reading_ms == window.elapsed_ms
+                             ? EC_ONE_Q15
+                             : ec_clamp(ec_mul_high(reading_ms << 3, window.per_ms_q44), 0, EC_ONE_Q15);
     window.back_q15 = ec_max((INT32_C(1) << 23) - last_q23, 0) >> 9;
+    ec_observe_current(step, &window);
     ec_predict(step, &window);
     ec_kalman_correct(step, &window);
     open_window(step);
@@ -133,6 +137,7 @@ EC_APART int32_t length_ms(const ec_step_t *step)
 static void begin_step(ec_step_t *step)
 {
     step->end = step->cells + step->count;
+    step->trust_q10 = ec_trust_of(step->model);
     if (!(step->pack->flags & EC_OPENED)) {
         ec_start_open(step);
     }

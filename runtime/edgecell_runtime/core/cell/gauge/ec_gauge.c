@@ -4,6 +4,7 @@
 #include "ec_own.h"
 #include "ec_remaining.h"
 #include "ec_shares.h"
+#include "ec_tuned.h"
 
 #define IDLE_MS (EC_HOUR_MS >> 10) /* at 1C: no time is given if the averaging time holds less charge than that */
 #define FALSE_CURRENT (EC_BAD_CURRENT | EC_NO_CURRENT | EC_REVERSED_CURRENT | EC_MISSIZED_CURRENT)
@@ -75,7 +76,8 @@ static int32_t margin_q13(const ec_outlook_t *outlook, const ec_pack_state_t *st
     const int32_t sigma_q13 = ec_root(state->covariance[EC_VARIANCE(EC_RESISTANCE)]) >> 4;
     const int32_t outside_q13 = ec_curve_outside_q15(&outlook->curve) >> 2;
 
-    return ((5 * sigma_q13 * model->sigma_scale_q10) >> 12) + outside_q13 + (count > 1u ? EC_Q(1, 8, 13) : 0);
+    return ((EC_REPORT(2) * sigma_q13 * model->sigma_scale_q10) >> 12) + outside_q13 +
+           (count > 1u ? EC_Q(1, 8, 13) : 0);
 }
 
 static int outside(const int32_t *readings, int32_t low_cdeg, int32_t high_cdeg)

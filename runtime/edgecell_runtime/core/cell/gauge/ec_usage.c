@@ -2,6 +2,7 @@
 #include "ec_usage.h"
 
 #include "ec_shares.h"
+#include "ec_spike.h"
 
 #define USUAL_Q28 (INT32_C(1) << 26) /* the discharge over which the usual load is forgotten */
 #define RELEASE_MS_LOG2 22           /* the lowest voltage is forgotten in this time, */
@@ -154,11 +155,20 @@ static void forget(ec_gauge_t *gauge, int32_t ms)
              INT32_C(1) << RELEASE_MS_LOG2);
 }
 
+/* `step_mv` is that of the lowest cell. */
+static int is_spike(const ec_cell_t *model, int32_t c_rate_q20, int32_t before_q20, int32_t step_mv)
+{
+    const int32_t step = ec_min(ec_abs(step_mv), model->voltage_span_mv) << model->voltage_shift;
+
+    return ec_is_leap(c_rate_q20, before_q20) && ec_is_unanswered(model, c_rate_q20, 32 * step);
+}
+
 void ec_gauge_step(ec_gauge_t *gauge, const ec_gauge_settings_t *settings, uint16_t count, const ec_cell_t *model,
                    const int32_t *voltage_mv, int32_t current_ua, const int32_t *temperature_cdeg, uint32_t elapsed_ms)
 {
     const int32_t average_ms = ec_clamp(settings->average_ms, 10000, EC_WEEK_MS);
     const int32_t ms = elapsed_ms < (uint32_t)EC_WEEK_MS ? (int32_t)elapsed_ms : EC_WEEK_MS;
+    const int32_t low_mv = gauge->readings[EC_LOW_MV], was_held = gauge->readings[EC_STATUS] & EC_SPIKED;
     int32_t *c = gauge->c_rates_q24, *counts = gauge->counts, pack_mv, flowed_q24;
     ec_current_t current;
     int i;
@@ -168,6 +178,10 @@ void ec_gauge_step(ec_gauge_t *gauge, const ec_gauge_settings_t *settings, uint1
     pack_mv = take_readings(gauge->readings, count, model, voltage_mv, temperature_cdeg);
     if (current.status == 0u) {
         count_totals(gauge, current_ua, &current, pack_mv);
+    }
+    if (!was_held && is_spike(model, current.c_rate_q20, c[0] >> 4, gauge->readings[EC_LOW_MV] - low_mv)) {
+        gauge->readings[EC_STATUS] |= EC_SPIKED; /* only the next sample can tell */
+        current.c_rate_q20 = c[0] >> 4;
     }
     flowed_q24 = current.status ? 0 : 16 * current.c_rate_q20; /* a gap is taken as parking */
     follow(model, c, flowed_q24, ms);

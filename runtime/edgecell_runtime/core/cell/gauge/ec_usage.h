@@ -33,4 +33,6 @@ enum { EC_TICK_MS = 3, EC_RUN_MS, EC_AGE_MS, EC_SEEN_Q28, EC_COUNTS };
 /* Its readings, within 2^29. The voltages are 0 until one was sound. */
 enum { EC_LOW_MV, EC_HIGH_MV, EC_FLOOR, EC_COLDEST_CDEG, EC_HOTTEST_CDEG, EC_STATUS, EC_READINGS };
 
+#define EC_SPIKED 256 /* beside the bits of EC_STATUS: the last sample's current was set aside */
+
 #endif
