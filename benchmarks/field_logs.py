@@ -27,12 +27,14 @@ class Measured(NamedTuple):
 
 CELLS = {
     "LG": Measured("nmc", 3.0, True),
-    "panasonic_18650pf": Measured("nmc", 2.9, True, 2.997),
+    "panasonic_18650pf": Measured("nmc", 2.9, True),
     "leaf": Measured("nmc", 30.6, True),
     "enertech": Measured("nmc", 2.28, True),
     "samsung_20r": Measured("nmc", 2.0, False),
     "cs2_35_ageing": Measured("nmc", 1.1, False),
     "car_nmc": Measured("nmc", 150, False, 150, in_service=True),
+    "lihv_pouch": Measured("lihv", 6.55, True),
+    "sodium_18650": Measured("sodium-ion", 1.5, True),
     "A123": Measured("lfp", 2.5, True),
     "lfp_plateau": Measured("lfp", 1.2, True),
     "lfp_280ah": Measured("lfp", 280, True),
@@ -47,7 +49,7 @@ PACKS = ("home", "bike")  # simulated with PyBaMM; their laboratory's logs and f
 _PIECES = 4
 
 
-def _read(name: str, role: str) -> list[Log]:
+def logs_of(name: str, role: str) -> list[Log]:
     if name in ("LG", "A123"):
         return [log for path in (LG if name == "LG" else A123).files(role) for log in edgecell.read_logs(path)]
     if name in PACKS:
@@ -72,14 +74,14 @@ def lab_model(name: str) -> CellModel:
 @functools.cache
 def fit_of(name: str) -> CellFit:
     cell = CELLS[name]
-    return fit_in_full(_read(name, "fit"), cell.capacity_ah, cell.chemistry if cell.in_service else None)
+    return fit_in_full(logs_of(name, "fit"), cell.capacity_ah, cell.chemistry if cell.in_service else None)
 
 
 def from_test_logs(name: str) -> list[Member]:
     if name in ("LG", "A123"):
         capacity_ah = (LG if name == "LG" else A123).capacity_ah
-        return _cut(name, ((log, 1 + ah / capacity_ah) for log, ah in map(by_second, _read(name, "test"))))
-    return _cut(name, ((log, log.extra["soc_true"]) for log in _read(name, "test")))
+        return cut(name, ((log, 1 + ah / capacity_ah) for log, ah in map(by_second, logs_of(name, "test"))))
+    return cut(name, ((log, log.extra["soc_true"]) for log in logs_of(name, "test")))
 
 
 def from_fit_logs(name: str) -> list[Member]:
@@ -88,8 +90,6 @@ def from_fit_logs(name: str) -> list[Member]:
     def labelled() -> Iterator[tuple[Log, Floats]]:
         for run in fit_of(name).circuit.runs:
             windows, soc = run.windows, run.soc[:, 0]
-            if name == "panasonic_18650pf" and run.log.charge_ah is not None:  # its fit misplaces full
-                soc = 1 + (run.log.charge_ah - run.log.charge_ah[0])[windows.rows] / run.capacity_ah
             temperature_c = None if run.log.temperature_c is None else windows.temperature_c[:, 0]
             log = Log(windows.time_s, windows.voltage_v[:, 0], windows.current_a, temperature_c)
             if name not in PACKS:
@@ -99,10 +99,10 @@ def from_fit_logs(name: str) -> list[Member]:
                     (log.select(rows), soc[rows].clip(0, 1)) for rows in np.array_split(np.arange(len(log)), _PIECES)
                 )
 
-    return _cut(name, labelled(), fit_of(name).model.capacity_ah / CELLS[name].nameplate_ah)
+    return cut(name, labelled(), fit_of(name).model.capacity_ah / CELLS[name].nameplate_ah)
 
 
-def _cut(name: str, labelled: Iterable[tuple[Log, Floats]], health: float = math.nan) -> list[Member]:
+def cut(name: str, labelled: Iterable[tuple[Log, Floats]], health: float = math.nan) -> list[Member]:
     found = []
     for log, soc in labelled:
         for start, rows in (("whole", np.s_[:]), ("cold boot", np.s_[int(0.3 * len(log)) :])):

@@ -7,7 +7,6 @@ import edgecell
 from edgecell_hil.proving.population import SCORING_SEEDS, chemistry_of, members
 from edgecell_hil.proving.scores import Score, mean_score
 from edgecell_hil.proving.stress import Outcome, groups_of, outcome_of, worst_twentieth
-from edgecell_runtime.cell.presets import CHEMISTRIES
 
 HEADER = ["CRPS", "RMSE", "Coverage", "Wrong and sure", "False alarms"]
 _MEMBERS = 3000
@@ -24,7 +23,7 @@ def figures(score: Score) -> list[str]:
 
 
 if __name__ == "__main__":
-    found = {f"`{each}`": outcomes(each, SCORING_SEEDS[:_MEMBERS]) for each in CHEMISTRIES}
+    found = {f"`{each}`": outcomes(each, SCORING_SEEDS[:_MEMBERS]) for each in ("nmc", "lfp", "lead-acid")}
     found["All"] = every = [outcome for each in found.values() for outcome in each]
     found["Those with no mishap"] = [each for each in every if each.traits["mishap"] == ("none",)]
     rows = [[name, len(each), *figures(mean_score(one.score for one in each))] for name, each in found.items()]

@@ -15,6 +15,7 @@ from tuning.search import search
 import edgecell
 from edgecell_runtime.cell import tuned
 from edgecell_runtime.cell.presets import preset_path
+from edgecell_trainer.cell.datasheet import trusting
 
 Settings = dict[str, float]
 _FOR_ALL, _FOR_A_PRESET = 120, 240  # members of a chemistry in each generation
@@ -42,6 +43,15 @@ def tuned_recipe(
     return search(loss, first, ranges.of_recipe(chemistry), generations, spread, seed)
 
 
+def tuned_for_curves(
+    shared: Settings, chemistry: str, first: Settings, generations: int, spread: float, seed: int
+) -> Settings:
+    def loss(settings: Mapping[str, float], draw: int) -> float:
+        return losses.of_datasheets(shared, chemistry, settings, draw, _FOR_ALL)
+
+    return search(loss, first, ranges.of_datasheets(chemistry), generations, spread, seed)
+
+
 def write_table(shared: Settings) -> None:
     def filled(row: re.Match[str]) -> str:
         whole, _, decimals = f"{shared[row[2].lower()]:.6f}".rstrip("0").partition(".")
@@ -55,6 +65,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shared", type=int, default=60, help="generations for the constants of every model")
     parser.add_argument("--presets", type=int, default=60, help="generations for each preset; 0 only builds it")
+    parser.add_argument("--curves", type=int, default=40, help="generations for models from a datasheet")
     parser.add_argument("--spread", type=float, default=0.3, help="of the first steps, in logarithms")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
@@ -69,6 +80,11 @@ def main() -> None:
             recipes.PATH.write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")
         edgecell.save_model(recipes.finished(chemistry, stored[chemistry]), preset_path(chemistry))
         print(f"Wrote the {chemistry} preset")
+    stored = json.loads(trusting.PATH.read_text(encoding="utf-8"))
+    for chemistry, first in stored.items() if options.curves else ():
+        stored[chemistry] = tuned_for_curves(shared, chemistry, first, options.curves, options.spread, options.seed)
+        trusting.PATH.write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")
+        print(f"Wrote the settings for a datasheet of {chemistry}")
 
 
 if __name__ == "__main__":

@@ -91,6 +91,14 @@ def test_a_pack_needs_no_laboratory(benchmark, source, name, limit):
     assert result.error() <= limit and result.coverage >= 0.9
 
 
+def test_other_chemistries_and_awkward_logs(benchmark):
+    other = benchmark("other_cells")
+    assert all(other.field_score(name).crps_points <= 3 for name in ("sodium_18650", "lihv_pouch"))
+    assert other.as_fitted(other.fit_of("lihv_pouch").model, other.from_test_logs("lihv_pouch")).crps_points <= 1
+    assert other.panasonic_halves().crps_points <= 1.2
+    assert other.on_the_pack(fit_cell(other.logs_of("lfp_90ah_4s", "fit"))).coverage >= 0.85
+
+
 def test_the_presets_are_sharp_and_honest_on_the_measured_cells(benchmark):
     field = benchmark("field")
     scores = {name: field.field_score(name) for name in field.SCORED}

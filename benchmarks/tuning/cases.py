@@ -5,19 +5,25 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from datasheet_curves import of_measured, of_members
 from field_logs import CELLS, PACKS, fit_of, from_fit_logs, lab_model
 
 from edgecell_hil.proving.mishaps import NONE, SHARES
-from edgecell_hil.proving.population import TUNING_SEEDS, members
+from edgecell_hil.proving.population import TUNING_SEEDS, Member, members
 from edgecell_runtime.cell.model import CellModel
+from edgecell_runtime.cell.presets import preset
 from edgecell_runtime.cell.resizing import resized
 from edgecell_trainer.cell.circuit.assembly import with_tables
 from edgecell_trainer.cell.circuit.folds import KEPT
+from edgecell_trainer.cell.datasheet.fit import prepared
+from edgecell_trainer.cell.datasheet.tables import Explained, explained
 from edgecell_trainer.cell.filter.trials import AS_LOGGED
+from edgecell_trainer.reading.curves import Curve
 from tuning.core import Case
 
 LICENSED = [name for name, cell in CELLS.items() if cell.licensed and name != "lfp_280ah"]  # which has no fit log
 FITTED = [name for name in LICENSED if name not in PACKS]
+_WITH_CURVES = 500
 _OF_A_CHEMISTRY, _LIKE_A_MODEL, _IN_A_MISHAP = 3000, 400, 60
 
 
@@ -69,6 +75,30 @@ def in_service(name: str) -> Trial:
     share = CELLS[name].nameplate_ah / model.capacity_ah
     sized = (replace(each, nameplate_ah=model.capacity_ah, health=each.health * share) for each in weeks)
     return Trial(resized(model, 1.0), [Case.of(each) for each in sized])
+
+
+class FromCurves(NamedTuple):
+    tables: Explained
+    cases: list[Case]
+
+
+@functools.cache
+def drawn_with_curves(chemistry: str) -> list[FromCurves]:
+    seeds = TUNING_SEEDS[:_WITH_CURVES]
+    pairs = zip(of_members(chemistry, seeds), members(chemistry, seeds), strict=True)
+    return [_from_curves(chemistry, curves, [member]) for curves, member in pairs]
+
+
+@functools.cache
+def measured_with_curves(name: str) -> FromCurves | None:
+    return _from_curves(CELLS[name].chemistry, curves, from_fit_logs(name)) if (curves := of_measured(name)) else None
+
+
+def _from_curves(chemistry: str, curves: list[Curve], logs: list[Member]) -> FromCurves:
+    like = preset(chemistry, 1.0)
+    curves, share = prepared(curves, like, chemistry, [])
+    sized = (replace(each, nameplate_ah=each.nameplate_ah * share, health=each.health / share) for each in logs)
+    return FromCurves(explained(curves, like), [Case.of(each) for each in sized])
 
 
 @functools.cache

@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 from field_logs import CELLS, PACKS
 
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.model import CellModel
+from edgecell_runtime.cell.presets import CHEMISTRIES
 from edgecell_runtime.cell.tuned import USUAL_TRUST
+from edgecell_trainer.cell.datasheet.trusting import settings_name, trusted
 from tuning import cases
 from tuning.core import COVERAGE, CRPS, FALSE_ALARMS, HEALTH_ERROR, MISSED_ALARMS, RMSE, WRONG_AND_SURE, Case, scores
 from tuning.recipes import built
 
+_Each = TypeVar("_Each")
 Settings = Mapping[str, float]
 # In points of CRPS, for a fault in every sample.
 _WRONG_AND_SURE, _FALSE_ALARM, _MISSED_ALARM, _UNCOVERED = 80.0, 80.0, 12.0, 2.0
@@ -40,13 +44,29 @@ def of_preset(
         return charged(scores(shared, model, _drawn(among, draw, some)))
 
     names = [name for name in cases.LICENSED if CELLS[name].chemistry == chemistry and name != without]
+    names += ["enertech"] * (chemistry == "lco")
     losses = {
         "population": on(cases.of_chemistry(chemistry, without), count),
-        "measured": np.mean([on(cases.measured(name), count // 12 if name not in PACKS else 3) for name in names]),
+        "measured": np.mean([on(cases.measured(name), count // 12 if name not in PACKS else 3) for name in names] or 0),
         "mishaps": on(cases.in_mishaps(chemistry, without), count // 3),
         "boots": on(cases.booted(chemistry, without), count),
     }
     return float(np.log(sum(share * losses[name] for name, share in _OF_A_PRESET.items())))
+
+
+def of_datasheets(shared: Settings, chemistry: str, settings: Settings, draw: int, count: int) -> float:
+    """The chemistries that have no settings of their own are tuned for with `nmc`."""
+
+    def rows(each: cases.FromCurves) -> Floats:
+        model = trusted(each.tables.model, each.tables.sigma_v, settings)
+        return scores(shared, model, _drawn(each.cases, draw, count // 12))
+
+    kin = [each for each in CHEMISTRIES if settings_name(each) == chemistry]
+    drawn = (one for each in kin for one in _drawn(cases.drawn_with_curves(each), draw, count // len(kin)))
+    simulated = charged(np.vstack([rows(each) for each in drawn]))
+    names = (name for name in cases.LICENSED if settings_name(CELLS[name].chemistry) == chemistry and name not in PACKS)
+    real = np.mean([charged(rows(each)) for each in map(cases.measured_with_curves, names) if each])
+    return float(np.log(simulated * real) / 2)
 
 
 def of_all(shared: Settings, recipes: Mapping[str, Settings], draw: int, count: int) -> float:
@@ -63,7 +83,7 @@ def parts(shared: Settings, recipes: Mapping[str, Settings], draw: int, count: i
         return float(np.log(np.mean([charged(rows(each, some)) for each in trials])))
 
     fits = [np.vstack([rows(each, count // 12) for each in cases.left_out(name)]) for name in cases.FITTED]
-    return {name: of_preset(shared, name, recipe, draw, count) for name, recipe in recipes.items()} | {
+    return {name: of_preset(shared, name, recipes[name], draw, count) for name in recipes if name in _OF_ALL} | {
         # A fit scales its sigma afterwards, so its error counts for more.
         "fits": float(np.mean([np.log(each[:, RMSE].mean() + charged(each) / 5) for each in fits])),
         "like fits": float(np.log(np.mean([charged(rows(cases.like_its_fit(n), count // 6)) for n in cases.FITTED]))),
@@ -77,5 +97,5 @@ def trusting(model: CellModel, shared: Settings) -> CellModel:
     return replace(model, tuning=replace(model.tuning, trust={name: shared[name] for name in USUAL_TRUST}))
 
 
-def _drawn(among: Sequence[Case], draw: int, count: int) -> list[Case]:
+def _drawn(among: Sequence[_Each], draw: int, count: int) -> list[_Each]:
     return [among[i] for i in np.random.default_rng(draw).permutation(len(among))[:count]]

@@ -96,10 +96,15 @@ _VOLTS: Ranges = dict.fromkeys(
 _VOLTS |= dict.fromkeys(("hysteresis_v", "empty_hysteresis_v", "least_error_v"), (0.002, 0.04))
 
 
+def of_datasheets(chemistry: str) -> Ranges:
+    return of_recipe(chemistry) | {"spread": (0.3, 3), "sideways": (0.003, 0.08), "least_error": (0.0003, 0.01)}
+
+
 def of_recipe(chemistry: str) -> Ranges:
     if chemistry != "lead-acid":
         lithium = {name: each for name, each in _RECIPE.items() if name not in ("passing_gas", "gassing_loss")}
-        followed = {"hidden_surprise": (5.0, 31.0)} if chemistry == "nmc" else {}  # an unmeasured charge
-        return lithium | _VOLTS | {"activation_k": (1500, 4500)} | followed
+        followed = {"hidden_surprise": (5.0, 31.0)} if chemistry != "lfp" else {}  # an unmeasured charge
+        volts = {name: (low, high * (2.5 if chemistry == "sodium-ion" else 1)) for name, (low, high) in _VOLTS.items()}
+        return lithium | volts | {"activation_k": (1500, 4500)} | followed
     volts = {name: (4 * low, 15 * high) for name, (low, high) in _VOLTS.items()}
     return _RECIPE | volts | {"activation_k": (600, 2500), "gassing_v": (2, 25), "gassing_power": (1, 8)}

@@ -3,7 +3,7 @@
 import functools
 import json
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,20 +11,27 @@ import numpy as np
 from edgecell_hil.proving.cells import GRID, of_chemistry
 from edgecell_hil.proving.makers import makers_of
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell.model import RESISTANCES, ROOM_TEMPERATURE_C, CellModel, Circuit, Dynamics, Tuning
+from edgecell_runtime.cell.model import RESISTANCES, ROOM_TEMPERATURE_C, CellModel, Circuit, Dynamics
 from edgecell_runtime.cell.presets import CREDIT, preset
-from edgecell_runtime.cell.tuned import USUAL_TRUST
 from edgecell_runtime.model import Provenance, Signal
 from edgecell_trainer.cell.circuit.assembly import rounded, soc_map_of
 from edgecell_trainer.cell.circuit.prior import arrhenius
 from edgecell_trainer.cell.circuit.tables import PAIR_KNOTS, SOC_KNOTS
+from edgecell_trainer.cell.datasheet.trusting import tuning_of
 
 PATH = Path(__file__).with_name("recipes.json")
 ROWS_C = np.linspace(-20, 40, 7)
-VOLTAGES_V = {"nmc": (2.5, 4.25), "lfp": (2.0, 3.65), "lead-acid": (10.5, 14.8)}  # the cut-off and the highest charge
+# The cut-off and the highest charge. No two are alike, as a preset is known by them.
+VOLTAGES_V = {
+    "nmc": (2.5, 4.25),
+    "lfp": (2.0, 3.65),
+    "lead-acid": (10.5, 14.8),
+    "lco": (2.75, 4.25),
+    "lihv": (3.0, 4.4),
+}
+VOLTAGES_V |= {"sodium-ion": (1.5, 4.1), "lto": (1.5, 2.85)}
 _DRAWN_CURVES = 600
 _STEEPEST = 0.3  # diffusion acts through the curve's slope, up to this share of the voltage for each capacity
-_TUNING = [each.name for each in fields(Tuning) if each.name != "trust"]
 
 
 def stored() -> dict[str, dict[str, float]]:
@@ -50,8 +57,8 @@ def mean_curve(chemistry: str, without: str | None) -> tuple[Floats, Floats]:
 
 
 @functools.cache
-def _blank(chemistry: str) -> CellModel:
-    return preset(chemistry, 1.0)
+def _blank() -> CellModel:
+    return preset("nmc", 1.0)
 
 
 def built(chemistry: str, settings: Mapping[str, float], without: str | None = None) -> CellModel:
@@ -72,7 +79,7 @@ def built(chemistry: str, settings: Mapping[str, float], without: str | None = N
     hysteresis_v = (s["hysteresis_v"] + s["empty_hysteresis_v"] * np.exp(-soc / 0.15)) * np.maximum(colder, 1) ** 0.3
     error_v = np.hypot(s["spread"] * spread_v[::2], s["least_error_v"] * np.maximum(colder, 1) ** s["cold_error"])
     return replace(
-        _blank(chemistry),
+        _blank(),
         inputs=(
             Signal("voltage_v", "V", *VOLTAGES_V[chemistry]),
             Signal("current_a", "A", -2.0, 1.0),
@@ -84,7 +91,7 @@ def built(chemistry: str, settings: Mapping[str, float], without: str | None = N
         hysteresis_v=hysteresis_v.round(4),
         error_v=error_v.round(5),
         dynamics=Dynamics(knee_c_rate=s["knee_c_rate"], hysteresis_soc=s["hysteresis_soc"], gassing=gasses),
-        tuning=Tuning(**{name: s[name] for name in _TUNING}, trust={name: s[name] for name in USUAL_TRUST}),
+        tuning=tuning_of(s),
     )
 
 

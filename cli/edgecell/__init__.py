@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from edgecell_runtime.log import Log
     from edgecell_runtime.service.loop import run
     from edgecell_trainer.cell import fit_cell
+    from edgecell_trainer.cell.datasheet.fit import preset_from_curves
     from edgecell_trainer.flow.fit import fit_flow
     from edgecell_trainer.maps.fit import fit_map
     from edgecell_trainer.predictors.load import fit_load
@@ -60,6 +61,7 @@ __all__ = [
     "load_model",
     "predict",
     "preset",
+    "preset_from_curves",
     "quantise",
     "read_log",
     "read_logs",

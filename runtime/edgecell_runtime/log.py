@@ -26,6 +26,7 @@ class Log:
     format: str = ""  # what the file was recognised as, such as "Maccor text"
     columns: Mapping[str, str] = field(default_factory=dict)  # what was read: {"current": "I/mA (mA)"}
     temperature_is_ambient: bool = False  # the chamber's or the room's, for want of the cell's own
+    in_series: int = 1  # how many cells each voltage is the mean of
 
     def __post_init__(self) -> None:
         for column in ("time_s", "voltage_v", "current_a", "temperature_c", "charge_ah"):

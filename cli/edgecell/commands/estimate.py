@@ -10,12 +10,14 @@ from edgecell import api, terminal
 from edgecell.commands import gauging
 from edgecell.commands.options import Capacity, Json, reader_notes, reads_logs
 from edgecell.outputs import check_outputs
+from edgecell_runtime.errors import InputError
 
 if TYPE_CHECKING:
     from edgecell_runtime.arrays import Floats, Ints
     from edgecell_runtime.cell.estimator import Block, Estimate
     from edgecell_runtime.cell.gauge.settings import GaugeSettings
     from edgecell_runtime.log import Log
+    from edgecell_runtime.model import Model
     from edgecell_trainer.reading import ReadOptions
 
 
@@ -45,10 +47,11 @@ def command(
     with terminal.progress(f"reading {log.name}") as progress:
         cell = edgecell.resized(edgecell.load_model(model), capacity_ah)
         samples = edgecell.read_log(log, options=reading)
+        check_count(cell, samples)
         progress(f"estimating {len(samples):,} rows")
         blocks = api.estimate_blocks(cell, samples, method, initial_soc, backend, gauge)
         written = save(blocks, samples, out, health=health, gauge=gauge)
-    notes = [*reader_notes([samples]), *flag_notes(written, samples)]
+    notes = [*reader_notes([samples]), *model_notes(cell, samples), *flag_notes(written, samples)]
     found, said = result(written, out), lines(written, out)
     if gauge:
         found["gauge"] = gauging.result(written.gauged)
@@ -91,6 +94,29 @@ def save(
 
     write_blocks(columns(), out)
     return Written(Estimate(**last), status, last_gauged)
+
+
+def check_count(model: "Model", log: "Log") -> None:
+    """Of a voltage that is several cells', every row would be flagged and nothing estimated."""
+    import numpy as np
+
+    from edgecell_runtime.cell.suitability import count_in_words
+    from edgecell_runtime.model import family_name
+
+    alone = family_name(model) == "cell" and log.cells == log.in_series == 1
+    if alone and (words := count_in_words(model, float(np.median(log.voltage_v)), "--cells {}")):
+        raise InputError(f"{log.name}: {words}")
+
+
+def model_notes(model: "Model", log: "Log") -> Iterator[str]:
+    import numpy as np
+
+    from edgecell_runtime.cell.suitability import Suitability
+
+    suitability, voltage_v = Suitability(model), np.median(log.voltage_v, axis=1) if log.cells > 1 else log.voltage_v
+    suitability.add(voltage_v.reshape(-1), log.current_a, np.diff(log.time_s, prepend=log.time_s[0]))
+    if complaint := suitability.complaint():
+        yield f"warning: {complaint}"
 
 
 def flag_notes(written: Written, log: "Log") -> Iterator[str]:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from edgecell_trainer.reading import ReadOptions
 
 Command = Callable[..., None]
-CHEMISTRIES = "lfp, nmc (also for NCA and LCO), or lead-acid (a battery of 12 V)."
+CHEMISTRIES = "lfp, nmc (also for NCA), lco, lihv (full at 4.35 V), sodium-ion, lto, or lead-acid (a battery of 12 V)."
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Capacity = Annotated[
     float | None, typer.Option(help="The capacity of a larger or smaller cell, or of several in parallel.")
@@ -48,6 +48,7 @@ def _read_options(
         Literal["auto", "charge", "discharge"], _option("What positive current does in the file.")
     ] = "auto",
     temperature_c: Annotated[float | None, _option("The temperature of a log that has none.")] = None,
+    cells: Annotated[int | None, _option("The log's one voltage is of this many cells in series.", min=1)] = None,
     run: Annotated[str | None, _option("Which of a file's runs to read.")] = None,
     skip_blank: Annotated[
         bool, _option("Drop every row without a time, a voltage or a current.", "--skip-blank")
@@ -68,6 +69,7 @@ def _read_options(
         units=units,
         current_sign=current_sign,
         temperature_c=temperature_c,
+        cells=cells,
         run=run,
         skip_blank=skip_blank,
         skip_checks=skip_check or (),

@@ -18,6 +18,7 @@ _PLOTTED_LOGS, _PLOTTED_TRIALS = 8, 4
 _SCORES = {
     "expected_soc_rmse": ("SOC error to expect", 100, "points"),
     "left_out_soc_rmse": ("SOC error on logs left out", 100, "points"),
+    "preset_soc_rmse": ("SOC error of the chemistry's preset, on the same logs", 100, "points"),
     "voltage_rmse_v": ("Voltage error on the fitted logs", 1000, "mV"),
     "map_soc_rmse": ("Error of the map from rested voltage to SOC", 100, "points"),
 }

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from edgecell_hil.proving import plant, sensors
-from edgecell_hil.proving.cells import like_model, log_uniform, of_chemistry
+from edgecell_hil.proving.cells import Cell, like_model, log_uniform, of_chemistry
 from edgecell_hil.proving.duties import draw_duty
 from edgecell_hil.proving.makers import makers_of
 from edgecell_hil.proving.mishaps import Mishap, befallen, draw_mishap, misread
@@ -19,6 +19,7 @@ from edgecell_runtime.log import Log
 TUNING_SEEDS = range(1_000_000)
 SCORING_SEEDS = range(1_000_000, 2_000_000)  # nothing is ever chosen on these
 ROWS = 2400
+ROOM_C = 25.0
 _BATCH = 250
 _CELLS = {1: 0.72, 2: 0.08, 4: 0.18, 8: 0.02}
 _STARTS = {"no SOC": 0.35, "no SOC, in use": 0.4, "a true SOC": 0.17, "a guessed SOC": 0.08}
@@ -38,6 +39,16 @@ class Member:
     health: float  # the capacity over the nameplate
 
 
+class Known(NamedTuple):
+    """One very cell, at room temperature."""
+
+    cell: Cell
+    capacity_ah: float
+
+
+Like = str | CellModel | Known
+
+
 class _Draw(NamedTuple):
     seed: int
     random: Generator
@@ -53,7 +64,7 @@ def chemistry_of(seed: int) -> str:
 
 
 def members(
-    like: str | CellModel,
+    like: Like,
     seeds: Sequence[int],
     *,
     without: str | None = None,
@@ -61,19 +72,30 @@ def members(
     mishap: str | None = None,
     rows: int = ROWS,
 ) -> Iterator[Member]:
-    """Batteries of a chemistry, leaving out one maker if asked, or batteries like the one that a model describes."""
+    """Batteries of a chemistry, less one maker if asked, or like the one that a model describes, or of one cell."""
     for start in range(0, len(seeds), _BATCH):
         draws = [_draw(like, seed, without, duty, mishap, rows) for seed in seeds[start : start + _BATCH]]
         for draw, course in zip(draws, plant.run([each.battery for each in draws]), strict=True):
-            yield _member(draw, course, like.capacity_ah if isinstance(like, CellModel) else None)
+            yield _member(draw, course, None if isinstance(like, str) else like.capacity_ah)
 
 
-def _draw(
-    like: str | CellModel, seed: int, without: str | None, duty: str | None, mishap: str | None, rows: int
-) -> _Draw:
+def cell_of(chemistry: str, seed: int) -> Cell:
+    """The cell of the member with this seed, as it is at room temperature."""
     random = np.random.default_rng(seed)
-    ambient_c = random.normal(23, 4) if random.random() < 0.6 else random.uniform(-15, 42)
-    if isinstance(like, CellModel):
+    _ambient_c(random)
+    return of_chemistry(random, makers_of(chemistry), ROOM_C)
+
+
+def _ambient_c(random: Generator) -> float:
+    return random.normal(23, 4) if random.random() < 0.6 else random.uniform(-15, 42)
+
+
+def _draw(like: Like, seed: int, without: str | None, duty: str | None, mishap: str | None, rows: int) -> _Draw:
+    random = np.random.default_rng(seed)
+    ambient_c = _ambient_c(random)
+    if isinstance(like, Known):
+        cell, ambient_c, health = like.cell, ROOM_C, 1.0
+    elif isinstance(like, CellModel):
         ambient_c = float(np.clip(ambient_c, like.temperatures_c[0] - 3, like.temperatures_c[-1] + 3))
         health = random.triangular(0.8, 1, 1.02)
         cell = like_model(random, like, ambient_c, health)

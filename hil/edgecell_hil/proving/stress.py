@@ -91,8 +91,10 @@ def estimated(model: Model, member: Member) -> Estimate:
     return estimate(resized(model, member.nameplate_ah), member.log, initial_soc=member.initial_soc)
 
 
-def outcome_of(model: Model, member: Member) -> Outcome:
-    found, time_s = estimated(model, member), member.log.time_s
+def outcome_of(model: Model, member: Member, *, resize: bool = True) -> Outcome:
+    """The model is given the member's nameplate, unless it has a capacity of its own to keep."""
+    found = estimated(model, member) if resize else estimate(model, member.log, initial_soc=member.initial_soc)
+    time_s = member.log.time_s
     scored = time_s - time_s[0] >= min(SETTLING_S, time_s[-1] - time_s[0])
     errors, sigmas, status = (each[scored] for each in (found.soc - member.soc, found.soc_sigma, found.status))
     return Outcome(member.seed, member.traits, score(errors, sigmas, status, member.sound[scored, None]))

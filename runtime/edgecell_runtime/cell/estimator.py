@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -35,6 +35,7 @@ from edgecell_runtime.model import Map, Model, family_name
 _LEAST_DOUBT = 2**-13  # the core would round less away
 Method = Literal["kalman", "counting"]
 _MOST_CELLS = 2**16 - 1
+_ENERGIES = [each.name.endswith("wh") for each in fields(Gauge)]
 _BLOCK = 2**16  # readings
 
 
@@ -252,6 +253,7 @@ def estimate_blocks(
     for start in range(0, len(log), size):
         part = log.select(np.s_[start : start + size])
         results, gauged = estimator._run(part, elapsed[start : start + size])
+        gauged[:, _ENERGIES] *= log.in_series
         yield Block(_estimate(results.reshape(5, *part.voltage_v.shape)), gauged)
 
 

@@ -46,7 +46,7 @@ def cell_tables(model: CellModel, map_tables: Tables | None) -> Tables:
         "load_error_q15": round(tuning.load_error * 2**15),
         "load_error_slope": round(tuning.load_error_per_c / 100 * 2**19),
         "sigma_scale_q10": round(tuning.sigma_scale * 2**10),
-        "reach_q14": -len(trust) if trust else round(0.375 / max(tuning.sigma_scale, 1e-3) * 2**14),
+        "reach_q14": -len(trust) if trust else min(round(0.375 / max(tuning.sigma_scale, 1e-3) * 2**14), 2**15 - 1),
         "soc_knots": knots,
         "knot_slopes": knot_slopes(knots),
         "ocv": _whole((model.ocv_v * 1000 - middle_mv) * 2**voltage_shift),

@@ -5,6 +5,8 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell import status
 from edgecell_runtime.cell.estimator import Estimate, Estimator
@@ -13,6 +15,7 @@ from edgecell_runtime.cell.pack import summarise_pack
 from edgecell_runtime.cell.resizing import resized
 from edgecell_runtime.cell.sample import GAP_S
 from edgecell_runtime.cell.state import OtherModel
+from edgecell_runtime.cell.suitability import Suitability, count_in_words
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.model import Model
 from edgecell_runtime.service.config import Config
@@ -31,6 +34,7 @@ _FAULTS = {
     status.REVERSED_CURRENT: ("current sign", "see source.current_sign"),
     status.MISSIZED_CURRENT: ("current size", "see capacity_ah, and the current's unit"),
 }
+_JUDGED_SAMPLES = 100
 _QUIET_S = 60.0  # a fault that comes and goes is reported once, and as mended after this long without it
 
 
@@ -39,6 +43,7 @@ class Cells:
         self._config, self._timeline, self._alerts = config, timeline, alerts
         self._model = resized(model, config.capacity_ah)
         self._flagged_s: dict[int, float] = {}  # when each bit that is still reported was last set
+        self._unjudged: list[tuple[float, float, float]] = []  # voltage, current and time
         self._path = Path(config.state.path) if config.state else None
         self._saved_s = -float("inf")
         self._last: Sample | None = None
@@ -49,6 +54,7 @@ class Cells:
         self._saved_gauge: bytes | None = None  # its totals are kept through a time with `counting` too
         # A model of the wrong kind or with other voltages, or a core that was not built, is refused now.
         Estimator(self._model, gauge=self._gauge)
+        self._suitability = Suitability(self._model)
 
     def start(self, count: int) -> None:
         """Resume from the saved state if it belongs to this model and these cells, and else start afresh."""
@@ -98,7 +104,8 @@ class Cells:
         if sample.current_a == 0 and elapsed_s <= GAP_S:
             self._estimator.doubt(sample.dead_band_a * elapsed_s / 3600)
         self._estimate = self._estimator.step(sample.voltage_v, sample.current_a, sample.temperature_c, elapsed_s)
-        self._say_faults(self._estimate)
+        self._say_faults(self._estimate, sample)
+        self._judge_model(sample, elapsed_s)
         if self._config.state and time.monotonic() - self._saved_s >= self._config.state.save_s:
             self.save()
 
@@ -115,13 +122,23 @@ class Cells:
         self.save()
         self._alerts.say(f"soc: set to {soc:.1%}")
 
-    def _say_faults(self, estimate: Estimate) -> None:
+    def _judge_model(self, sample: Sample, elapsed_s: float) -> None:
+        self._unjudged.append((float(sample.voltage_v.max()), sample.current_a, elapsed_s))
+        if len(self._unjudged) == _JUDGED_SAMPLES:
+            self._suitability.add(*np.array(self._unjudged).T)
+            self._unjudged.clear()
+            if "model" not in self._alerts.failing() and (complaint := self._suitability.complaint()):
+                self._alerts.failed("model", complaint)
+
+    def _say_faults(self, estimate: Estimate, sample: Sample) -> None:
         if not (self._flagged_s or estimate.status.any()):
             return
         now_s = self._timeline.total_s
         for bit, (part, advice) in _FAULTS.items():
             if (flagged := estimate.status & bit).any():
                 self._flagged_s[bit] = now_s
+                if bit == status.BAD_VOLTAGE and self.count == 1:
+                    advice = count_in_words(self._model, float(sample.voltage_v[0]), "cells = {}") or advice
                 self._alerts.failed(part, f"{status.MEANINGS[bit]}{status.cells_in_words(flagged)}; {advice}")
             elif now_s - self._flagged_s.get(bit, now_s) >= _QUIET_S:
                 del self._flagged_s[bit]

@@ -149,6 +149,8 @@ class _Service:
             self._report()  # at once, as no more samples will come
 
     def _take(self, sample: Sample) -> bool:
+        if len(sample.voltage_v) == 1 and self._cells and (shared := self.config.cells):
+            sample = replace(sample, voltage_v=(sample.voltage_v / shared).repeat(shared))  # as for a shunt
         cells, count = self._cells, len(sample.voltage_v)
         if cells and (count > MAX_CELLS or cells.count not in (None, count)):
             self.alerts.failed(

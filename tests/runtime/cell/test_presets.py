@@ -11,7 +11,18 @@ from edgecell_runtime.cell.presets import CHEMISTRIES
 from edgecell_runtime.formats.modelfile import model_sha256, model_text
 
 
-@pytest.mark.parametrize(("chemistry", "half_v"), [("lfp", 3.3), ("nmc", 3.75), ("lead-acid", 12.2)])
+@pytest.mark.parametrize(
+    ("chemistry", "half_v"),
+    [
+        ("lfp", 3.3),
+        ("nmc", 3.75),
+        ("lco", 3.81),
+        ("lihv", 3.83),
+        ("sodium-ion", 3.13),
+        ("lto", 2.22),
+        ("lead-acid", 12.2),
+    ],
+)
 def test_a_preset_has_its_chemistrys_voltage_and_credit_and_passes_the_exports_checks(chemistry, half_v):
     model = edgecell.preset(chemistry, capacity_ah=280)
     assert model.ocv(0.5, 25) == pytest.approx(half_v, rel=0.015)
@@ -46,7 +57,7 @@ def test_a_model_is_written_in_the_oldest_version_that_holds_it(tmp_path, chemis
 
 def test_the_presets_keep_the_ids_that_saved_states_hold():
     ids = [model_sha256(edgecell.preset(chemistry, 100))[:8] for chemistry in CHEMISTRIES]
-    assert ids == ["5eafb7dd", "863c2bc0", "0a9e18d0"]
+    assert ids == ["5eafb7dd", "863c2bc0", "fbaddb10", "9df0ddc8", "641cee6c", "a87e7957", "0a9e18d0"]
 
 
 def test_a_knee_of_either_sign_is_taken_but_not_one_of_zero():

@@ -7,6 +7,7 @@ import numpy as np
 
 from edgecell_runtime.bridge import native
 from edgecell_runtime.cell.model import CellModel
+from edgecell_runtime.cell.presets import preset, preset_path
 from edgecell_runtime.cell.presets.retired import prior_of
 from edgecell_runtime.cell.resizing import check_capacity_ah
 from edgecell_runtime.errors import InputError
@@ -15,15 +16,25 @@ from edgecell_runtime.model import MAP_KINDS, Provenance, TrainingFile
 from edgecell_trainer.cell.circuit.aligning import NAMEPLATE_SIGMA, Doubt, aligned
 from edgecell_trainer.cell.circuit.assembly import MapKind, assembled, rounded, with_tables
 from edgecell_trainer.cell.circuit.fit import CircuitFit, extended, settled, validated
-from edgecell_trainer.cell.circuit.folds import KEPT, of_use
-from edgecell_trainer.cell.filter.trials import Outcome
+from edgecell_trainer.cell.circuit.folds import KEPT, Piece, is_use, of_use
+from edgecell_trainer.cell.filter.trials import Outcome, outcomes
 from edgecell_trainer.cell.filter.tuning import first_tuning, left_out_episodes, mean_rmse, tune
 from edgecell_trainer.cell.judging.contradiction import culprit, misfits
-from edgecell_trainer.cell.judging.coverage import coverage_notes, most_helpful_test
+from edgecell_trainer.cell.judging.coverage import coverage_notes, missing_directions, most_helpful_test
+from edgecell_trainer.cell.judging.promise import (
+    IN_SERVICE,
+    OF_ITS_OWN,
+    OF_TESTS,
+    OF_USE,
+    ONE_WAY,
+    expectation,
+    promised,
+)
 from edgecell_trainer.cell.judging.refusals import check_capacity, check_chemistry, check_shows_capacity, check_sign
 from edgecell_trainer.cell.labelling.labels import label
 from edgecell_trainer.cell.preparing.screening import screened
 from edgecell_trainer.cell.preparing.windows import Windows
+from edgecell_trainer.cell.thin_logs import chemistry_like, cut_short, seen_one_way
 from edgecell_trainer.threads import one_blas_thread
 
 _UNTRIED_SIGMA_SCALE, _USUAL_SIGMA = 1.5, 0.012
@@ -87,16 +98,18 @@ def fit_in_full(
         runs, doubt, note = aligned(fit.runs, fit.circuit(), like, capacity_ah)
         fit = extended(runs, fit.dynamics, like)
         notes.append(note)
+    if doubt == Doubt() and capacity_ah is None and not (fit.pieces and of_use(fit.runs, fit.pieces)):
+        doubt = Doubt(cut_short(fit))
     fit = validated(fit, like)
     say("learning the map from rested voltage to SOC")
     model = assembled(fit, map_model, seed)
     say("tuning the filter on logs left out")
     model, left_out = _tuned(model, fit, doubt, notes)
-    scores = dict(model.provenance.scores)
-    if left_out:
-        unsure = doubt.sigma(1 - np.mean([np.mean((1 - each.episode.soc) ** 2) for each in left_out]) ** 0.5)
-        scores["left_out_soc_rmse"] = mean_rmse(left_out)
-        scores["expected_soc_rmse"] = float(np.hypot(mean_rmse(left_out), unsure))
+    kin = preset_path(chemistry).stem if chemistry else chemistry_like(model)
+    if missing := _one_way(fit):
+        model = seen_one_way(model, fit, kin, charging="discharging" in missing)
+        notes.append(f"with no log of {' or '.join(missing)}, the model is trusted no more than one from a datasheet")
+    scores = {**model.provenance.scores, **_soc_scores(model, fit, left_out, doubt, kin)}
     files = {TrainingFile(log.name, log.sha256) for log in logs}
     provenance = Provenance(
         tuple(sorted(files, key=lambda file: (file.name, file.sha256))),
@@ -104,7 +117,7 @@ def fit_in_full(
         {name: rounded(np.array(value)).item() for name, value in scores.items()},
         (*notes, *coverage_notes(fit, like), *(like.provenance.notes[-1:] if like else ())),
     )
-    verdict = (_expectation(scores), most_helpful_test(fit, doubt))
+    verdict = (expectation(scores, kin), most_helpful_test(fit, doubt))
     return CellFit(replace(model, provenance=provenance), fit, left_out, verdict)
 
 
@@ -154,11 +167,31 @@ def _tuned(model: CellModel, fit: CircuitFit, doubt: Doubt, notes: list[str]) ->
     return replace(model, tuning=replace(model.tuning, sigma_scale=round(scale, 2))), []
 
 
-def _expectation(scores: dict[str, float]) -> str:
-    if "expected_soc_rmse" not in scores:
-        return "The SOC error is unknown, since the model could not be tried on a log that it had not seen."
-    expected, left_out = 100 * scores["expected_soc_rmse"], 100 * scores["left_out_soc_rmse"]
-    words = f"Expect a SOC error of about {expected:.1f} points RMS, in use like that of these logs."
-    if expected - left_out < 0.1:
-        return words
-    return f"{words} Logs left out gave {left_out:.1f}; the rest is doubt about where the cell is empty or full."
+def _one_way(fit: CircuitFit) -> tuple[str, ...]:
+    """The direction that the logs lack, unless they are discharges whose changing load shows the resistance."""
+    missing = missing_directions(fit.runs)
+    return () if missing == ("charging",) and any(map(is_use, fit.runs)) else missing
+
+
+def _soc_scores(
+    model: CellModel, fit: CircuitFit, left_out: Sequence[Outcome], doubt: Doubt, chemistry: str | None
+) -> dict[str, float]:
+    """Where no log could be left out, the filter is tried on those that it was fitted to."""
+    if not native.is_built():
+        return {}
+    found, allowance = left_out, OF_USE if of_use(fit.runs, fit.pieces) else OF_TESTS
+    try:
+        if not left_out:
+            whole = [Piece(i, slice(0, len(run.windows)), 0) for i, run in enumerate(fit.runs)]
+            found, allowance = outcomes([model], left_out_episodes(fit.runs, whole)), OF_ITS_OWN
+        episodes = [replace(each.episode, model=0) for each in found]
+        scores = {"preset_soc_rmse": mean_rmse(outcomes([preset(chemistry, 1.0)], episodes))} if chemistry else {}
+    except InputError:  # the integer core cannot hold the model
+        return {}
+    if _one_way(fit):
+        allowance = ONE_WAY
+    elif allowance == OF_USE and all(run.count.in_service for run in fit.runs):
+        allowance = IN_SERVICE
+    unsure = doubt.sigma(1 - np.mean([np.mean((1 - each.soc) ** 2) for each in episodes]) ** 0.5)
+    scores["expected_soc_rmse"] = promised(model, mean_rmse(found), unsure, allowance)
+    return scores | ({"left_out_soc_rmse": mean_rmse(left_out)} if left_out else {})

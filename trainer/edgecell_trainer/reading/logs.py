@@ -49,9 +49,21 @@ def _read(path: PathLike, options: ReadOptions, *, apart: bool) -> list[Log]:
         return list(islice(_logs(path, options, apart=apart), None if apart else 1))
 
     try:
-        return read(options)
+        return [_shared(log, options.cells) for log in read(options)]
     except UnitError as error:
         raise with_hints(error, options, read) from None
+
+
+def _shared(log: Log, cells: int | None) -> Log:
+    """With one voltage of several cells as their mean."""
+    if cells in (None, log.cells):
+        return log
+    if log.cells > 1:
+        raise InputError(
+            f"{log.name} has a voltage for each of {log.cells} cells, not one for {cells}; leave out --cells"
+        )
+    assert cells is not None
+    return replace(log, voltage_v=log.voltage_v / cells, in_series=cells)
 
 
 def _logs(path: PathLike, options: ReadOptions, *, apart: bool) -> Iterator[Log]:

@@ -23,6 +23,7 @@ class ReadOptions:
     units: Mapping[str, str] = field(default_factory=dict)  # {"current": "mA"}
     current_sign: CurrentSign = "auto"  # what positive current does in the file
     temperature_c: float | None = None  # for a log that has none
+    cells: int | None = None  # how many in series the log's one voltage is of
     run: str | None = None  # which of a file's runs, such as "script3"
     skip_blank: bool = False  # drop every row without a time, a voltage or a current
     skip_checks: Sequence[str] = ()  # the checks to turn off, such as ["clock-change"], or "all"
@@ -44,6 +45,8 @@ class ReadOptions:
             raise InputError(f"the current sign is auto, charge or discharge, not {self.current_sign!r}")
         if self.temperature_c is not None and not -273.15 < self.temperature_c < math.inf:
             raise InputError(f"{self.temperature_c} is not a temperature; give it in °C")
+        if self.cells is not None and not 1 <= self.cells <= 10_000:
+            raise InputError(f"the number of cells in series is from 1 to 10,000, not {self.cells}")
         skipped = [self.skip_checks] if isinstance(self.skip_checks, str) else list(self.skip_checks)
         for check in skipped:
             if check not in (*CHECKS, "all"):
@@ -58,6 +61,7 @@ class OptionKeywords(TypedDict, total=False):
     units: Mapping[str, str]
     current_sign: CurrentSign
     temperature_c: float | None
+    cells: int | None
     run: str | None
     skip_blank: bool
     skip_checks: Sequence[str]

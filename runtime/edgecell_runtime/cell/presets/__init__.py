@@ -11,13 +11,20 @@ from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.modelfile import load_model
 from edgecell_runtime.model import Model
 
-CHEMISTRIES = ("lfp", "nmc", "lead-acid")
+CHEMISTRIES = ("lfp", "nmc", "lco", "lihv", "sodium-ion", "lto", "lead-acid")
 CREDIT = "the preset is built from data of "  # how a preset's one note begins
-_OTHER_NAMES = {"lifepo4": "lfp", "ncm": "nmc", "nca": "nmc", "lco": "nmc", "lead_acid": "lead-acid"}
+_OTHER_NAMES = {
+    "lifepo4": "lfp",
+    "ncm": "nmc",
+    "nca": "nmc",
+    "lipo": "lco",
+    "na-ion": "sodium-ion",
+    "sodium": "sodium-ion",
+}
 
 
 def preset(chemistry: str, capacity_ah: float) -> CellModel:
-    """`lfp`, `nmc` (which serves NCA and LCO too) or `lead-acid` (a battery of 12 V), at any capacity."""
+    """One of `CHEMISTRIES`, at any capacity. `nmc` serves NCA too, and `lead-acid` is a battery of 12 V."""
     check_capacity_ah(capacity_ah)
     model = load_model(preset_path(chemistry))
     assert isinstance(model, CellModel)
@@ -33,7 +40,7 @@ def chemistry_of(model: Model) -> str | None:
 
 
 def preset_path(chemistry: str) -> Path:
-    name = chemistry.strip().lower()
+    name = chemistry.strip().lower().replace("_", "-")
     if (name := _OTHER_NAMES.get(name, name)) not in CHEMISTRIES:
-        raise InputError(f"unknown chemistry {chemistry!r}; choose lfp, nmc (also for NCA and LCO) or lead-acid")
+        raise InputError(f"unknown chemistry {chemistry!r}; choose {', '.join(CHEMISTRIES)}")
     return Path(__file__).with_name(f"{name}.json")

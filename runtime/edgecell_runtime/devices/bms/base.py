@@ -26,7 +26,8 @@ class BmsReading:
     cycles: int | None = None
     mosfet_c: float | None = None
     switches: tuple[bool, bool] | None = None  # whether charge is on, and discharge
-    max_cell_voltage_v: float | None = None  # where it cuts off a charge
+    max_cell_voltage_v: float | None = None  # where it cuts off a charge,
+    min_cell_voltage_v: float | None = None  # and a discharge
 
 
 class Bms(Protocol):

@@ -8,7 +8,7 @@ from edgecell_runtime.devices.bms.line import Line, Pace, starts
 PACE = Pace(baud=115200, timeout_s=5.0, quiet_s=0.1, tries=3)
 _READ_ALL = bytes.fromhex("4E 57 00 13 00 00 00 00 06 03 00 00 00 00 00 00 68 00 00 01 29")
 _CELLS, _MOSFET, _PROBES, _PACK, _CURRENT, _SOC, _CYCLES = 0x79, 0x80, (0x81, 0x82), 0x83, 0x84, 0x85, 0x87
-_COUNT, _SWITCHES, _MAX_CELL, _CAPACITY, _VERSION = 0x8A, 0x8C, 0x90, 0xAA, 0xC0
+_COUNT, _SWITCHES, _MAX_CELL, _MIN_CELL, _CAPACITY, _VERSION = 0x8A, 0x8C, 0x90, 0x93, 0xAA, 0xC0
 # A field does not say how long it is. Those not named here have two bytes.
 SIZES = {
     **dict.fromkeys(bytes.fromhex("85 86 9D A9 AB AC AE AF B1 B3 B8 C0"), 1),
@@ -65,6 +65,7 @@ def _decoded(data: bytes) -> BmsReading | None:
         mosfet_c=mosfet_c,
         switches=None if switches is None else (bool(switches & 1), bool(switches & 2)),
         max_cell_voltage_v=numbers[_MAX_CELL] / 1000 if _MAX_CELL in numbers else None,
+        min_cell_voltage_v=numbers[_MIN_CELL] / 1000 if _MIN_CELL in numbers else None,
     )
 
 

@@ -11,7 +11,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from edgecell_runtime.cell.presets import preset_path
+from edgecell_runtime.cell.presets import CHEMISTRIES, preset_path
 from edgecell_runtime.cell.resizing import check_capacity_ah
 from edgecell_runtime.devices.bms.base import BMS_KINDS, BmsConfig, BmsReading
 from edgecell_runtime.devices.bms.opening import find_bms, open_bms
@@ -45,7 +45,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--force", action="store_true", help="replace that file")
     add("--name", default="battery", help="in topics and file names (battery)")
     add("--folder", default=".", help="for the state and the log, from the file's own folder")
-    add("--chemistry", help="lfp, nmc or lead-acid, where the BMS does not show it")
+    add("--chemistry", help=f"{', '.join(CHEMISTRIES)}; where the BMS does not show it")
     add("--capacity-ah", type=float, help="the nameplate's, in place of the BMS's")
     add("--cells", type=int, help="how many are in series, for a shunt")
     add("--kind", choices=BMS_KINDS, help="try only this one")

@@ -1,6 +1,7 @@
 import json
 import os
 import tty
+from dataclasses import replace
 
 import pytest
 
@@ -79,3 +80,33 @@ def test_the_chemistry_is_taken_from_the_cells_where_they_show_it(volts, soc, ch
 def test_a_chemistry_is_not_guessed_and_a_wrong_one_is_refused(volts, soc, given, cause):
     with pytest.raises(InputError, match=cause):
         nameplate.chemistry_of(cells_at(volts, soc), 4, given)
+
+
+def limited_to(high_v, low_v=None, volts=3.2, soc=0.6):
+    return replace(cells_at(volts, soc), max_cell_voltage_v=high_v, min_cell_voltage_v=low_v)
+
+
+@pytest.mark.parametrize(
+    ("reading", "chemistry"),
+    [
+        (limited_to(3.65), "lfp"),
+        (limited_to(3.95), "sodium-ion"),
+        (limited_to(4.0), "sodium-ion"),
+        (limited_to(4.1, 1.5, volts=3.9, soc=0.95), "sodium-ion"),
+        (limited_to(4.1, 3.0, volts=3.9), "nmc"),
+        (limited_to(4.25, volts=3.8), "nmc"),
+        (limited_to(4.35, volts=3.9), "lihv"),
+        (limited_to(2.8, volts=2.3), "lto"),
+    ],
+)
+def test_the_bmss_own_limits_choose_the_chemistry(reading, chemistry):
+    assert nameplate.chemistry_of(reading, 4, None)[0] == chemistry
+
+
+@pytest.mark.parametrize(
+    ("reading", "cause"),
+    [(limited_to(3.2), "suits no preset"), (limited_to(4.05, volts=3.8), "suits nmc and sodium-ion")],
+)
+def test_limits_that_suit_none_or_two_are_asked_about(reading, cause):
+    with pytest.raises(InputError, match=cause):
+        nameplate.chemistry_of(reading, 4, None)

@@ -58,9 +58,7 @@ def prior_for(
         scale = drop_v * arrhenius(activation_k, middle_c) / like.circuit.at(0.6, middle_c)[LOADS].sum()
         ocv_v, hysteresis_v = table[..., OCV], table[:, ::2, HYSTERESIS]
         resistances = np.moveaxis(table[:, ::2, LOADS], -1, 0) * scale
-        # A preset's error says how the cells of its chemistry differ. Some differ more, or bend sharply.
-        sigmas_v = like.circuit.at(SOC_KNOTS, like.default_temperature_c)[:, ERROR]
-        curve = np.outer(sigmas_v, sigmas_v) * (4 * curve_correlation() + _matern(_PLACES, 0.05))
+        curve = preset_curve_covariance(like)
     colder = resistances[..., len(PAIR_KNOTS) // 2].sum(axis=0) / drop_v
     alike, lawful = np.ones((len(rows_c), len(rows_c))), np.outer(colder, colder)
     free, warmth = lawful * _matern(rows_c, _TEMPERATURE_LENGTH_C), (rows_c - ROOM_TEMPERATURE_C) / 25
@@ -87,6 +85,12 @@ def prior_for(
     series_v = np.full(grid.coarse_size, min((each for each in steps_v if each > 0), default=0.0))
     least = _LEAST_SHARE * np.concatenate([(ocv_v - ocv_v[:, :1]).ravel(), series_v])
     return Prior(mean, linalg.block_diag(*blocks), np.pad(least, (0, len(mean) - len(least))))
+
+
+def preset_curve_covariance(like: CellModel) -> Floats:
+    """A preset's error says how the cells of its chemistry differ. Some differ more, or bend sharply."""
+    sigmas_v = like.circuit.at(SOC_KNOTS, like.default_temperature_c)[:, ERROR]
+    return np.outer(sigmas_v, sigmas_v) * (4 * curve_correlation() + _matern(_PLACES, 0.05))
 
 
 def curve_correlation() -> Floats:

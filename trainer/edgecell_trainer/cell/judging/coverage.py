@@ -45,6 +45,10 @@ def coverage_notes(fit: CircuitFit, like: CellModel | None) -> list[str]:
     return notes
 
 
+def missing_directions(runs: list[Run]) -> tuple[str, ...]:
+    return _seen(runs).missing
+
+
 def most_helpful_test(fit: CircuitFit, doubt: Doubt) -> str:
     """The first that is lacking, in the order of what each costs in SOC."""
     seen = _seen(fit.runs)

@@ -6,6 +6,7 @@ import numpy as np
 
 from edgecell_runtime.cell.model import ERROR, HYSTERESIS, OCV, CellModel, Circuit
 from edgecell_runtime.cell.sample import MAX_C_RATE
+from edgecell_runtime.cell.suitability import count_in_words
 from edgecell_runtime.errors import InputError
 from edgecell_trainer.cell.labelling.labels import Run
 from edgecell_trainer.cell.preparing.windows import Windows
@@ -18,6 +19,8 @@ def check_chemistry(logs: Sequence[Windows], like: CellModel, name: str) -> None
     typical_v, upper_v = np.quantile(np.concatenate([each.voltage_v[:, 0] for each in logs]), [0.5, 0.85])
     low_v, high_v = like.ocv(np.array([0.15, 0.98]), like.default_temperature_c)
     if upper_v < low_v or typical_v > (1.15 if like.dynamics.gassing else 1.07) * high_v:
+        if words := count_in_words(like, float(typical_v), "--cells {}"):
+            raise InputError(f"for {name}, {words}")
         raise InputError(
             f"the logs lie near {typical_v:.3g} V, and {name} between {low_v:.3g} and {high_v:.3g} V; "
             "check the chemistry, and give each cell's voltage (for lead-acid, each 12 V battery's)"

@@ -14,6 +14,8 @@ REST_C_RATE = 0.005  # below the slowest tests, which run at about C/100
 _FLOAT_C_RATE = 0.015
 _SETTLE_S = 1800.0
 _LEAST_TOLERANCE_V = 0.03
+_AGREEING = 5  # windows, whose median bounds a voltage that was corrected for a discharge
+_AT_ONCE = 0.6  # the share of a step's drop that its first sample may show
 _SWING = 0.05  # of the capacity: a smaller reversal is no turn
 _JUMP = 0.08  # of the voltage's range: across a gap, this shows charge that was not logged
 
@@ -51,6 +53,7 @@ class Top:
     voltage_v: float  # after the rest that follows, or else corrected for the current
     rested: bool
     relaxed_v: float | None  # how far it fell in that rest, if a charge came before
+    perhaps_v: float = 0.0  # how much higher it may have been; that can make it full, but never defines full
 
 
 def trace_of(windows: Windows, offset_a: float, range_v: float) -> Trace:
@@ -93,8 +96,19 @@ def tops_of(trace: Trace, scale_ah: float) -> list[Top]:
                 settled_v = float(trace.voltage_v[settled])
                 tops.append(Top(window, settled_v, True, float(charged_v) - settled_v if after else None))
             else:
-                tops.append(Top(window, float(trace.unloaded_v[window]), False, None))
+                tops.append(_unrested(trace, window, stretch))
     return tops
+
+
+def _unrested(trace: Trace, window: int, stretch: slice) -> Top:
+    """A discharge may have only just begun, and then the correction for its current is far too large."""
+    unloaded_v = float(trace.unloaded_v[window])
+    if trace.current_a[window] >= 0:
+        return Top(window, unloaded_v, False, None)
+    following_v = trace.unloaded_v[window : min(window + _AGREEING, stretch.stop)]
+    measured_v = float(trace.voltage_v[window])
+    sure_v = max(min(unloaded_v, float(np.median(following_v)) + _LEAST_TOLERANCE_V), measured_v)
+    return Top(window, sure_v, False, None, max(measured_v + _AT_ONCE * (unloaded_v - measured_v) - sure_v, 0))
 
 
 def full_of(traces: Sequence[Trace], tops: Sequence[Sequence[Top]], scale_ah: float) -> Full:

@@ -126,7 +126,8 @@ def _counts(
     counts = []
     for trace, some, drifts in zip(traces, tops, in_service, strict=True):
         held = held_full(trace, full, scale_ah) & (trace.voltage_v >= least_v)
-        counts.append(count_of(trace, [top for top in some if top.voltage_v >= least_v], full, held, scale_ah, drifts))
+        full_at = [top for top in some if top.voltage_v + top.perhaps_v >= least_v]
+        counts.append(count_of(trace, full_at, full, held, scale_ah, drifts))
     return counts, full
 
 

@@ -9,6 +9,7 @@ from edgecell_runtime.cell.sample import TEMPERATURES_C
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
 from edgecell_trainer.cell.preparing.joining import joined
+from edgecell_trainer.cell.preparing.spikes import without_spikes
 from edgecell_trainer.cell.preparing.windows import Windows, windows_of
 
 _LEAST_WINDOWS = 30
@@ -26,7 +27,9 @@ def screened(logs: Sequence[Log], notes: list[str]) -> list[Windows]:
         _check_temperature(log)
         middle_v = _typical_v(log)
         plausible_v = (_PLAUSIBLE[0] * middle_v, _PLAUSIBLE[1] * middle_v)
-        windows = windows_of(_without_dead_ends(log, plausible_v, notes), plausible_v)
+        windows = windows_of(
+            without_spikes(_without_dead_ends(log, plausible_v, notes), plausible_v, notes), plausible_v
+        )
         if np.count_nonzero(windows.counted_s) < 2:
             notes.append(f"{log.name} lasts under 20 s, and was not used")
         else:

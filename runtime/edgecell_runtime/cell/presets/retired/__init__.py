@@ -11,6 +11,8 @@ from edgecell_runtime.cell.tables import cell_tables
 from edgecell_runtime.formats.modelfile import load_model
 from edgecell_runtime.model import Model
 
+_SERVED_BY = {"lfp": "lfp", "nmc": "nmc", "lco": "nmc", "lead-acid": "lead-acid"}
+
 
 def prior_of(chemistry: str) -> CellModel:
     """What a fit believes of a cell of 1 Ah before it has seen the logs.
@@ -28,7 +30,7 @@ def retired_like(model: Model) -> list[Model]:
 
     Resizing before or after quantising rounds differently, so there may be two.
     """
-    if (chemistry := chemistry_of(model)) is None:
+    if (chemistry := _SERVED_BY.get(chemistry_of(model) or "")) is None:
         return []
     old = load_model(Path(__file__).with_name(f"{chemistry}.json"))
     old = resized(

@@ -1,0 +1,1 @@
+"""A model from a datasheet's curves and a preset."""
