@@ -25,6 +25,7 @@ _USUAL_C_RATE, _USUAL_GASSING_C_RATE = 0.2, 0.05  # at which datasheets rate a c
 _MOST_POINTS = 60  # of one curve; more are no more independent
 _WHOLE = 0.88  # of the nameplate: a curve that is shorter is taken to have stopped early
 _MOST_OFF = 0.085  # of the voltage, by which half a curve may lie from its chemistry's
+_MOST_DROP, _MOST_GASSING_DROP = 0.15, 0.6  # of the voltage, at 1C
 _MOST_MISFIT, _OF_THE_DROP = 0.02, 0.3  # shares of the voltage, and of what the load takes off it
 
 
@@ -130,7 +131,8 @@ def _checked_misfit_v(curves: Sequence[Curve], found: Explained) -> float:
     misfits_v = [float(np.median(np.abs(e.voltage_v - v))) for e, v in zip(curves, found.modelled_v, strict=True)]
     for curve, modelled_v, misfit_v in zip(curves, found.modelled_v, misfits_v, strict=True):
         drop_v = max(float(np.median(found.model.ocv(1 - curve.depth, curve.temperature_c) - modelled_v)), 0)
-        if misfit_v > _MOST_MISFIT * found.model.ocv_v.max() + _OF_THE_DROP * drop_v:
+        full_v, most = found.model.ocv_v.max(), _MOST_GASSING_DROP if found.model.dynamics.gassing else _MOST_DROP
+        if misfit_v > _MOST_MISFIT * full_v + _OF_THE_DROP * min(drop_v, most * full_v * (curve.c_rate or 0)):
             raise InputError(
                 f"{curve.name} lies {1000 * misfit_v:.0f} mV from what the curves say together; "
                 "check that they are of one cell, and each one's current and temperature"
