@@ -19,11 +19,12 @@ class Sample:
     """Readings with the implausible ones replaced, and flagged in `status`. A voltage is held at the end it passed."""
 
     voltage_v: Floats
-    c_rate: float
+    c_rate: float  # what flowed for `elapsed_s`
     temperature_c: Floats
-    elapsed_s: float  # 0 across a gap
+    elapsed_s: float  # 0 across a gap; over `GAP_S` only where the caller knows what flowed
     gap_s: float
     status: Ints
+    excess_c_rate: float = 0.0  # the current at the moment of the voltages, less `c_rate`
 
 
 def checked(
