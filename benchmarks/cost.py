@@ -13,7 +13,7 @@ from soc_cases import A123, LG, Episode, scored_episodes
 
 import edgecell
 from edgecell_export.cell.gauge import reading_gauge, stepping_gauge
-from edgecell_export.cell.model import pack_routine, pack_rows
+from edgecell_export.cell.pack import pack_routine, pack_rows
 from edgecell_export.package import export_unmeasured
 from edgecell_export.verifying.footprint import Footprint, footprint, prepare_target
 from edgecell_export.verifying.instructions import count_instructions

@@ -18,7 +18,7 @@ from edgecell_runtime.cell.presets import preset_path
 from edgecell_trainer.cell.datasheet import trusting
 
 Settings = dict[str, float]
-_FOR_ALL, _FOR_A_PRESET = 120, 240  # members of a chemistry in each generation
+_FOR_ALL, _FOR_A_PRESET, _FOR_A_REPORTING = 120, 240, 40  # members of a chemistry in each generation
 
 
 def tuned_shared(shared: Settings, stored: dict[str, Settings], generations: int, spread: float, seed: int) -> Settings:
@@ -26,6 +26,13 @@ def tuned_shared(shared: Settings, stored: dict[str, Settings], generations: int
         return losses.of_all(settings, stored, draw, _FOR_ALL)
 
     return search(loss, shared, ranges.SHARED, generations, spread, seed)
+
+
+def tuned_for_reportings(shared: Settings, generations: int, spread: float, seed: int) -> Settings:
+    def loss(settings: Mapping[str, float], draw: int) -> float:
+        return losses.of_reportings(settings, draw, _FOR_A_REPORTING)
+
+    return search(loss, shared, ranges.REPORTINGS, generations, spread, seed)
 
 
 def tuned_recipe(
@@ -64,6 +71,7 @@ def write_table(shared: Settings) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shared", type=int, default=60, help="generations for the constants of every model")
+    parser.add_argument("--reportings", type=int, default=15, help="generations for slow logs, sleep and chargers")
     parser.add_argument("--presets", type=int, default=60, help="generations for each preset; 0 only builds it")
     parser.add_argument("--curves", type=int, default=40, help="generations for models from a datasheet")
     parser.add_argument("--spread", type=float, default=0.3, help="of the first steps, in logarithms")
@@ -74,6 +82,10 @@ def main() -> None:
         shared = tuned_shared(shared, stored, options.shared, options.spread, options.seed)
         write_table(shared)
         print(f"Wrote {tuned.TABLE.name}")
+    if options.reportings:
+        shared = tuned_for_reportings(shared, options.reportings, options.spread, options.seed)
+        write_table(shared)
+        print(f"Wrote the constants for other firmware to {tuned.TABLE.name}")
     for chemistry, first in stored.items():
         if options.presets:
             stored[chemistry] = tuned_recipe(shared, chemistry, first, options.presets, options.spread, options.seed)

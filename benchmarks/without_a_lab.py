@@ -7,8 +7,8 @@ from soc_cases import DATA, Episode, episode
 
 import edgecell
 from edgecell_runtime.arrays import Floats
+from edgecell_runtime.cell.gaps import GAP_S
 from edgecell_runtime.cell.model import CellModel
-from edgecell_runtime.cell.sample import GAP_S
 from edgecell_runtime.log import Log
 
 PACKS = {"home": ("lfp", 100), "bike": ("nmc", 15), "bus_lfp": ("lfp", 505), "car_nmc": ("nmc", 150)}  # nameplates, Ah

@@ -23,7 +23,7 @@ from tuning.core import Case
 
 LICENSED = [name for name, cell in CELLS.items() if cell.licensed and name != "lfp_280ah"]  # which has no fit log
 FITTED = [name for name in LICENSED if name not in PACKS]
-_WITH_CURVES = 500
+_WITH_CURVES, _IN_A_REPORTING = 500, 200
 _OF_A_CHEMISTRY, _LIKE_A_MODEL, _IN_A_MISHAP = 3000, 400, 60
 
 
@@ -46,6 +46,13 @@ def in_mishaps(like: str, without: str | None = None) -> list[Case]:
     seeds = np.reshape(TUNING_SEEDS[-_IN_A_MISHAP * len(names) :], (len(names), -1)).tolist()
     drawn = (members(source, each, without=without, mishap=name) for name, each in zip(names, seeds, strict=True))
     return [Case.of(member) for each in drawn for member in each]
+
+
+@functools.cache
+def reported(like: str, reporting: str) -> list[Case]:
+    """Of a chemistry, or like a cell's fit, behind firmware of one kind."""
+    source = like_its_fit(like).model if like in CELLS else like
+    return [Case.of(each) for each in members(source, TUNING_SEEDS[:_IN_A_REPORTING], reporting=reporting)]
 
 
 @functools.cache

@@ -7,9 +7,10 @@ from typing import TypeVar
 import numpy as np
 from field_logs import CELLS, PACKS
 
+from edgecell_hil.proving.reporting import REPORTINGS
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.model import CellModel
-from edgecell_runtime.cell.presets import CHEMISTRIES
+from edgecell_runtime.cell.presets import CHEMISTRIES, preset
 from edgecell_runtime.cell.tuned import USUAL_TRUST
 from edgecell_trainer.cell.datasheet.trusting import settings_name, trusted
 from tuning import cases
@@ -67,6 +68,18 @@ def of_datasheets(shared: Settings, chemistry: str, settings: Settings, draw: in
     names = (name for name in cases.LICENSED if settings_name(CELLS[name].chemistry) == chemistry and name not in PACKS)
     real = np.mean([charged(rows(each)) for each in map(cases.measured_with_curves, names) if each])
     return float(np.log(simulated * real) / 2)
+
+
+def of_reportings(shared: Settings, draw: int, count: int) -> float:
+    """For the constants that only slow logs, counters, sleep and a charger's signal meet."""
+    models = {name: preset(name, 1.0) for name in ("nmc", "lfp", "lead-acid")}
+    models |= {name: cases.like_its_fit(name).model for name in _STRESSED_FITS}
+    drawn = (
+        (model, _drawn(cases.reported(name, each), draw, count))
+        for name, model in models.items()
+        for each in REPORTINGS
+    )
+    return float(np.mean([np.log(charged(scores(shared, *each))) for each in drawn]))
 
 
 def of_all(shared: Settings, recipes: Mapping[str, Settings], draw: int, count: int) -> float:

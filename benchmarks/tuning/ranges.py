@@ -69,6 +69,14 @@ SHARED: Ranges = {name: each for name, each in TRUST.items() if name not in _UNS
     "own_load": (0.03, 0.4),
     "own_noise": (0.05, 1),
 }
+REPORTINGS: Ranges = {
+    "sleep_doubt": (0.1, 1),
+    "slow_doubt": (0.01, 0.3),  # hourly means keep a sigma that says something
+    "slow_lag": (0.05, 4),
+    "slow_step": (0.1, 8),
+    "done_sigma": (0.005, 0.05),
+    "done_soc": (0.9, 0.99),
+}
 _RECIPE: Ranges = TRUST | {
     "soc_sigma": (0.008, 0.012),  # with the next, a SOC that the user sets has a sigma under 5 points
     "least_sigma": (0.5, 2.6),

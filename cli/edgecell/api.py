@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from edgecell_runtime.cell.estimator import Block, Estimate
     from edgecell_runtime.cell.gauge.reading import Gauge
     from edgecell_runtime.cell.gauge.settings import GaugeSettings
+    from edgecell_runtime.cell.interval import Known
     from edgecell_runtime.log import Log
     from edgecell_runtime.model import Model
     from edgecell_trainer.reading import ReadOptions
@@ -38,11 +39,17 @@ def estimate(
     initial_soc: float | Sequence[float] | None = None,
     backend: Backend | None = None,
     capacity_ah: float | None = None,
+    counted: bool = False,
+    sleep_current_a: float | None = None,
 ) -> Estimate:
-    """Each cell's SOC at each row of a log. With no backend given, the integer core runs wherever it can."""
-    from edgecell_runtime.cell.estimator import joined
+    """Each cell's SOC at each row of a log. With no backend given, the integer core runs wherever it can.
 
-    return joined(estimate_blocks(edgecell.resized(model, capacity_ah), log, method, initial_soc, backend), log)
+    With `counted`, the charge comes from the log's counter. `sleep_current_a` flows in each interval over 15 minutes.
+    """
+    from edgecell_runtime.cell.estimator import joined, known_of
+
+    cell, known = edgecell.resized(model, capacity_ah), known_of(log, counted, sleep_current_a)
+    return joined(estimate_blocks(cell, log, method, initial_soc, backend, known=known), log)
 
 
 def gauge(
@@ -53,12 +60,16 @@ def gauge(
     initial_soc: float | Sequence[float] | None = None,
     backend: Backend | None = None,
     capacity_ah: float | None = None,
+    counted: bool = False,
+    sleep_current_a: float | None = None,
 ) -> Gauge[Floats]:
     """The pack's fuel gauge at each row of a log."""
     import numpy as np
 
-    cell = edgecell.resized(model, capacity_ah)
-    blocks = estimate_blocks(cell, log, "kalman", initial_soc, backend, settings or edgecell.GaugeSettings())
+    from edgecell_runtime.cell.estimator import known_of
+
+    cell, known = edgecell.resized(model, capacity_ah), known_of(log, counted, sleep_current_a)
+    blocks = estimate_blocks(cell, log, "kalman", initial_soc, backend, settings or edgecell.GaugeSettings(), known)
     return edgecell.Gauge(*np.vstack([block.gauged for block in blocks]).T)
 
 
@@ -69,16 +80,18 @@ def estimate_blocks(
     initial_soc: float | Sequence[float] | None,
     backend: Backend | None,
     gauge: GaugeSettings | None = None,
+    known: Known | None = None,
 ) -> Iterator[Block]:
     from edgecell_runtime.cell import estimator
 
+    known = known or estimator.known_of(log)
     if backend == "onnx" and method != "counting":
         raise InputError("the onnx backend runs the learned map, which only counting uses; choose that method")
     if backend is None and model.kind == "cell":
-        model, log = _for_the_core(model, log, scales=gauge is None)
+        model, log = _for_the_core(model, log, scales=gauge is None and known.charge_ah is None and not known.sleep_a)
     model, graph = _on_backend(model, backend)
     model = estimator.with_graph(model, graph) if graph else model
-    return estimator.estimate_blocks(model, log, method=method, initial_soc=initial_soc, gauge=gauge)
+    return estimator.estimate_blocks(model, log, method=method, initial_soc=initial_soc, gauge=gauge, known=known)
 
 
 def _for_the_core(model: Model, log: Log, *, scales: bool) -> tuple[Model, Log]:

@@ -60,4 +60,5 @@ def _linked_bytes(fixed: FixedModel, headers: list[str]) -> int:
         publish(files, Path(scratch))
         target = prepare_target(Path(scratch), sources)
         routines = family_of(fixed.family).routines(fixed)
-        return max(footprint(target, "model", fixed, routine).flash_bytes for routine in routines if routine.measured)
+        alone = (routine for routine in routines if routine.measured and routine.main)
+        return max(footprint(target, "model", fixed, routine).flash_bytes for routine in alone)

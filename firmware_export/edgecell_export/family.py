@@ -35,6 +35,9 @@ class Routine:
     body: str
     state_type: str | None = None
     measured: bool = True  # whether an export reports its cost
+    main: bool = True  # whether that is among its `footprints`, whose number released programs may rely on
+    tested: bool = True  # whether the self-test runs it
+    setup_rows: int = 0  # at the start, whose instructions are not a step's
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ class Family(Generic[M]):
     deviations: Callable[[M, FixedModel], list[Deviation]]
     graph: Callable[[M], Graph]
     # Rows that reach every routine's longest paths, where the vectors are too few for that.
-    probes: Callable[[M], Ints] | None = None
+    probes: Callable[[M, Routine], Ints] | None = None
 
 
 def family_of(kind: str) -> Family[Model]:

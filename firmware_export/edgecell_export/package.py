@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from edgecell_export.family import Deviation, Routine, check_deviations, family_of
 from edgecell_export.verifying.compiler import STRICT_FLAGS, first_line, host_compiler, run_tool
@@ -47,6 +48,7 @@ class ExportedModel:
     vectors: int  # in its self-test
     deviations: tuple[Deviation, ...]
     footprints: tuple[Footprint, ...] = ()
+    more_footprints: tuple[Footprint, ...] = ()  # of a cell model's further uses, such as a pack
 
 
 @dataclass(frozen=True)
@@ -148,7 +150,7 @@ def _export(
     publish(files, Path(directory))
     if left := sorted(path.name for path in Path(directory).glob("ec_*.c" if single_file else joined.SOURCE)):
         notes.append(f"the folder holds the core a second time, in {', '.join(left)}; leave that out of your build")
-    measured = tuple(replace(model, footprints=costs.get(model.name, ())) for model in exported)
+    measured = tuple(replace(model, **costs.get(model.name, {})) for model in exported)
     return ExportReport(Path(directory), measured, tuple(sorted(files)), core_sources, passed, tuple(notes))
 
 
@@ -197,7 +199,9 @@ def _generate(item: _Item, files: dict[str, bytes], has_core: bool) -> ExportedM
     check_deviations(deviations)
     vectors = family.vectors(model, fixed) if has_core else {}
     if vectors:
-        text = selftest_text(name, layout_of(model.kind).ctype, item.routines, vectors)
+        text = selftest_text(
+            name, layout_of(model.kind).ctype, [each for each in item.routines if each.tested], vectors
+        )
         files[f"{name}_selftest.c"] = text.encode()
     count = sum(len(rows.inputs) for rows in vectors.values())
     return ExportedModel(name, model.kind, fixed.model_id, count, tuple(deviations))
@@ -226,21 +230,25 @@ def _run_selftest(folder: Path, files: list[str], notes: list[str]) -> bool:
 def _probes(item: _Item, routine: Routine) -> Ints | None:
     family = family_of(item.model.kind)
     if family.probes:
-        return family.probes(item.model)
+        return family.probes(item.model, routine)
     return family.vectors(item.model, item.fixed)[routine.name].inputs if native.is_built() else None
 
 
 def _footprints(
     folder: Path, core_sources: tuple[str, ...], items: list[_Item], notes: list[str]
-) -> dict[str, tuple[Footprint, ...]]:
+) -> dict[str, dict[str, Any]]:
+    """For each model, the fields of `ExportedModel` that hold them."""
     try:
         target = prepare_target(folder, core_sources)
         costs = {
-            item.name: tuple(
-                footprint(target, item.name, item.fixed, each, _probes(item, each))
-                for each in item.routines
-                if each.measured
-            )
+            item.name: {
+                field: tuple(
+                    footprint(target, item.name, item.fixed, each, _probes(item, each))
+                    for each in item.routines
+                    if each.measured and each.main == (field == "footprints")
+                )
+                for field in ("footprints", "more_footprints")
+            }
             for item in items
         }
     except InputError as error:

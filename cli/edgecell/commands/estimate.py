@@ -36,6 +36,12 @@ def command(
         typer.Option(help="The integer C that a chip runs (the default, where it can), NumPy, or the ONNX graph."),
     ] = None,
     health: Annotated[bool, typer.Option("--health", help="Add the columns health and status.")] = False,
+    counted: Annotated[
+        bool, typer.Option("--counted", help="Take the charge from the log's counter, over any interval.")
+    ] = False,
+    sleep_current_a: Annotated[
+        float | None, typer.Option(help="What flows while the device sleeps for over 15 minutes; negative.")
+    ] = None,
     capacity_ah: Capacity = None,
     as_json: Json = False,
     *,
@@ -43,13 +49,16 @@ def command(
     gauge: "GaugeSettings | None",
 ) -> None:
     """Estimate each cell's state of charge at every row of a log."""
+    from edgecell_runtime.cell.estimator import known_of
+
     check_outputs([out], [model, log])
     with terminal.progress(f"reading {log.name}") as progress:
         cell = edgecell.resized(edgecell.load_model(model), capacity_ah)
         samples = edgecell.read_log(log, options=reading)
         check_count(cell, samples)
         progress(f"estimating {len(samples):,} rows")
-        blocks = api.estimate_blocks(cell, samples, method, initial_soc, backend, gauge)
+        known = known_of(samples, counted, sleep_current_a)
+        blocks = api.estimate_blocks(cell, samples, method, initial_soc, backend, gauge, known)
         written = save(blocks, samples, out, health=health, gauge=gauge)
     notes = [*reader_notes([samples]), *model_notes(cell, samples), *flag_notes(written, samples)]
     found, said = result(written, out), lines(written, out)
@@ -124,6 +133,7 @@ def flag_notes(written: Written, log: "Log") -> Iterator[str]:
     from edgecell_runtime.cell import status
 
     advice = {
+        status.GAP: "no charge is counted there; see --sleep-current-a and --counted",
         status.NO_CURRENT: "check the current sensor",
         status.REVERSED_CURRENT: "see --current-sign",
         status.MISSIZED_CURRENT: "give the battery's capacity with --capacity-ah, or the current's unit with --unit",

@@ -56,7 +56,7 @@ def lines(report: "ExportReport") -> Iterator[str]:
         for error in model.deviations:
             against = f"{error.backend} against float, {error.quantity}"
             yield f"    {against}: {error.rms:.2g} RMS, {error.largest:.2g} at most"
-        for cost in model.footprints:
+        for cost in (*model.footprints, *model.more_footprints):
             stack = "" if cost.stack_bytes is None else f", {cost.stack_bytes} B stack"
             memory = f"{cost.flash_bytes} B flash, {cost.ram_bytes} B RAM{stack}"
             memory += f", at most {cost.most_instructions} instructions a call" * (cost.most_instructions is not None)

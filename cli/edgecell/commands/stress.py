@@ -25,6 +25,10 @@ def command(
     duty: Annotated[
         str | None, typer.Option(help="Only this use: drives, steady, solar, float, tools, standby or sleeper.")
     ] = None,
+    reporting: Annotated[
+        str | None,
+        typer.Option(help="Only firmware of this kind: slow-means, slow-samples, counter, sleep, balancer or charger."),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Another seed draws other batteries.")] = 0,
     as_json: Json = False,
 ) -> None:
@@ -35,7 +39,9 @@ def command(
 
         cell, out = edgecell.load_model(model), out or model.with_suffix(".stress.html")
         check_outputs([out], [model])
-        found = edgecell.stress(cell, batteries, chemistry=chemistry, duty=duty, seed=seed, progress=progress)
+        found = edgecell.stress(
+            cell, batteries, chemistry=chemistry, duty=duty, reporting=reporting, seed=seed, progress=progress
+        )
         progress("writing the report")
         write_page(stress_page(model.name, found), out)
     result = {

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from edgecell_export.cell import pack
 from edgecell_export.cell.gauge import gauge_outputs, with_gauge
 from edgecell_export.family import (
     Deviation,
@@ -54,35 +55,6 @@ def _fixed_map(model: CellModel) -> FixedModel:
     return quantise(model.soc_map, input_scales=scales, output_scales=(PPM,))
 
 
-def pack_routine(cells: int) -> Routine:
-    """A pack from an unknown SOC, with every cell read after every step."""
-    return Routine(
-        "pack",
-        "ec_soc.h",
-        ("current_ua", "elapsed_ms", *(f"{name}_{i + 1}" for name in ("mv", "cdeg") for i in range(cells))),
-        tuple(f"{name}_{i + 1}" for i in range(cells) for name in _OUTPUTS),
-        f"""\
-static ec_pack_cell_t cells[{cells}];
-int i;
-
-if (in[1] == 0) {{
-    ec_pack_init(state, cells, {cells}, 0);
-}}
-(void)ec_pack_step(state, cells, {cells}, model, &in[2], in[0], &in[{2 + cells}], (uint32_t)in[1]);
-for (i = 0; i < {cells}; i++) {{
-    (void)ec_pack_read_cell(state, &cells[i], (ec_estimate_t *)out + i);
-}}""",
-        "ec_pack_state_t",
-        measured=False,
-    )
-
-
-def pack_rows(log: Log) -> Ints:
-    """The inputs of `pack_routine`."""
-    voltage_mv, current_ua, temperature_cdeg, elapsed_ms = readings(log)
-    return np.column_stack([current_ua, elapsed_ms, voltage_mv, temperature_cdeg])
-
-
 def _routines(_: FixedModel) -> tuple[Routine, ...]:
     single = (
         Routine(
@@ -106,7 +78,8 @@ out[3] = estimate.health_ppm;""",
         )
         for method, prefix in _PREFIXES.items()
     )
-    return (*single, with_gauge(pack_routine(2), 2))
+    whole = (pack.inputs_routine(), pack.pack_routine(pack.MEASURED_CELLS), pack.battery_routine(pack.MEASURED_CELLS))
+    return (*single, with_gauge(pack.cells_routine(2, _OUTPUTS), 2), *whole)
 
 
 def _cycle(model: CellModel, rows: int) -> Log:
@@ -143,7 +116,8 @@ def _vectors(model: CellModel, fixed: FixedModel) -> dict[str, Vectors]:
     found = estimate(fixed, pair)
     outputs = np.stack([found.soc, found.soc_sigma, found.soc_display, found.health], axis=-1).reshape(len(pair), -1)
     return vectors | {
-        "gauge": Vectors(pack_rows(pair), np.hstack([to_integers(outputs, PPM), gauge_outputs(fixed, pair)]))
+        "gauge": Vectors(pack.pack_rows(pair), np.hstack([to_integers(outputs, PPM), gauge_outputs(fixed, pair)])),
+        "battery": pack.inputs_vectors(model, fixed),
     }
 
 
@@ -167,8 +141,10 @@ def _graph(model: CellModel) -> Graph:
     return family_of(model.soc_map.kind).graph(model.soc_map)
 
 
-def _probes(model: CellModel) -> Ints:
-    """Starts of each kind, then steps of every length and gaps, with any plausible readings."""
+def _probes(model: CellModel, routine: Routine) -> Ints:
+    """For one cell: starts of each kind, then steps of every length and gaps, with any plausible readings."""
+    if not routine.tested:
+        return pack.drive_rows(model, pack.MEASURED_CELLS)
     random, shape = np.random.default_rng(0), (40, 12)
     most_ua = min(50 * model.capacity_ah, 2 * _MOST_TEST_A) * 1e6
     columns = [

@@ -92,7 +92,7 @@ void ec_entry(const int32_t *in, int32_t *out)
     found = Footprint(routine.name, target.name, flash, ram, _stack_bytes(target.folder, model))
     if rows is None or target.name == "host" or not can_count():
         return found
-    counts = count_instructions(target.folder / "image", rows)
+    counts = count_instructions(target.folder / "image", rows)[routine.setup_rows :]
     return replace(found, most_instructions=int(counts.max()), mean_instructions=round(counts.mean()))
 
 

@@ -13,7 +13,9 @@ _FUNCTION = re.compile(r"^(?!static|typedef)\w[\w *]*\b(ec_\w+)\(", re.MULTILINE
 # list lacks is shipped inside a file that it has. tests/released holds the lists.
 _CARRIED = {
     "kalman": "trust own step band belief evidence watch observe predict start window",
-    "pack": "series",
+    "pack": "series round",
+    "gauge": "model interval inputs battery",
+    "gauge_state": "battery_state",
     "outlook": "shares",
     "flow": "horizon",
     "stack": "network",

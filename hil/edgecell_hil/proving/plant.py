@@ -19,6 +19,7 @@ _SURFACE_CHARGE = 0.3  # the share of the gassing voltage that outlasts a charge
 _FULL_C_RATE, _GASSING_FULL_C_RATE = 1 / 30, 1 / 50  # where a charger takes its taper for done
 _FLOAT_BELOW_V = 0.75  # lead-acid's float voltage, below its charger's
 _SPENT_SOC, _RECOVERY_SOC = 0.3, 0.08  # below the first, a cut-off holds until the second has been charged
+_BALANCING_SOC = 0.6  # above it a balancer bleeds every cell down to the lowest
 _BISECTIONS = 9
 
 
@@ -34,6 +35,7 @@ class Battery:
     swap_row: int = -1  # where another battery takes its place,
     swap_soc: float = 0.0
     halved_row: int = -1  # or one of two packs in parallel drops out
+    bleed_c_rate: float = 0.0  # of its balancer
 
 
 class Course(NamedTuple):
@@ -44,6 +46,8 @@ class Course(NamedTuple):
     temperature_c: Floats
     mean_c_rate: Floats  # over the nameplate
     spot_c_rate: Floats
+    balance_c_rate: Floats
+    finished: Bools  # whether the charger is done
 
 
 def run(batteries: Sequence[Battery]) -> list[Course]:
@@ -52,9 +56,11 @@ def run(batteries: Sequence[Battery]) -> list[Course]:
         np.array([getattr(each.duty, name) for each in batteries]).T for name in ("elapsed_s", "c_rate", "flutter")
     )
     rows = [plant.step(row, *values) for row, values in enumerate(zip(*columns, strict=True))]
-    soc, voltage_v, temperature_c, mean, spot = map(np.array, zip(*rows, strict=True))
-    each_cells = (np.split(each, plant.firsts[1:], axis=1) for each in (soc.clip(0, 1), voltage_v, temperature_c))
-    return [Course(*each) for each in zip(*each_cells, mean.T, spot.T, strict=True)]
+    soc, voltage_v, temperature_c, mean, spot, balance, finished = map(np.array, zip(*rows, strict=True))
+    *cells, balances = (
+        np.split(each, plant.firsts[1:], axis=1) for each in (soc.clip(0, 1), voltage_v, temperature_c, balance)
+    )
+    return [Course(*each) for each in zip(*cells, mean.T, spot.T, balances, finished.T, strict=True)]
 
 
 class _Plant:
@@ -84,6 +90,7 @@ class _Plant:
                     "swap_row",
                     "swap_soc",
                     "halved_row",
+                    "bleed_c_rate",
                 ),
             )
         }
@@ -98,7 +105,7 @@ class _Plant:
         self.hysteresis, self.temperature_c = of_packs("hysteresis")[self.pack], self.traits["ambient_c"].copy()
         self.lags, self.gassed_v = np.zeros((5, len(self.pack))), np.zeros((2, len(self.pack)))
 
-    def step(self, row: int, elapsed_s: Floats, wanted: Floats, flutter: Floats) -> tuple[Floats, ...]:
+    def step(self, row: int, elapsed_s: Floats, wanted: Floats, flutter: Floats) -> tuple[Floats | Bools, ...]:
         swapped = self.traits["swap_row"] == row
         self.soc, self.lags = np.where(swapped, self.traits["swap_soc"], self.soc), self.lags * ~swapped
         self.capacity = self.capacity / (1 + (self.traits["halved_row"] == row))
@@ -114,7 +121,11 @@ class _Plant:
         self.finished |= (wanted > 0) & (share < 1) & tapered
         mean, spot = wanted * share, wanted * share + flutter * (share == 1)
         voltage_v = step.finish(mean[self.pack] / self.capacity, spot[self.pack] / self.capacity)
-        return self.soc, voltage_v, self.temperature_c, mean, spot
+        ahead = np.maximum(self.soc - np.minimum.reduceat(self.soc, self.firsts)[self.pack], 0) * self.capacity
+        bled = np.minimum(self.traits["bleed_c_rate"] * step.elapsed_s / 3600, ahead) * (self.soc > _BALANCING_SOC)
+        self.soc = self.soc - bled / self.capacity
+        balance = -3600 * bled / np.maximum(step.elapsed_s, 1e-9)
+        return self.soc, voltage_v, self.temperature_c, mean, spot, balance, self.finished.copy()
 
     def _allowed_share(self, step: "_Step", wanted: Floats) -> Floats:
         """Of the wanted current: the most that keeps every cell within its charger's voltage and its cut-off."""

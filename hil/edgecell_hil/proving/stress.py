@@ -10,9 +10,10 @@ from edgecell_export import quantise
 from edgecell_hil.proving.duties import DUTIES
 from edgecell_hil.proving.makers import makers_of
 from edgecell_hil.proving.population import TUNING_SEEDS, Member, members
+from edgecell_hil.proving.reporting import REPORTINGS
 from edgecell_hil.proving.scores import SETTLING_S, Score, mean_score, score
 from edgecell_runtime.bridge.fixed import FixedModel
-from edgecell_runtime.cell.estimator import Estimate, estimate
+from edgecell_runtime.cell.estimator import Estimate, estimate_blocks, joined
 from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.cell.presets import chemistry_of, preset_path
 from edgecell_runtime.cell.resizing import resized
@@ -56,6 +57,7 @@ def stress(
     *,
     chemistry: str | None = None,
     duty: str | None = None,
+    reporting: str | None = None,
     seed: int = 0,
     progress: Callable[[str], None] | None = None,
 ) -> Stress:
@@ -70,6 +72,8 @@ def stress(
         raise InputError(f"give 1 to {len(TUNING_SEEDS):,} batteries, and a seed below that many over their number")
     if duty is not None and duty not in DUTIES:
         raise InputError(f"unknown duty {duty!r}; choose {', '.join(DUTIES)}")
+    if reporting is not None and reporting not in REPORTINGS:
+        raise InputError(f"unknown reporting {reporting!r}; choose {', '.join(REPORTINGS)}")
     chemistry = preset_path(chemistry).stem if chemistry else chemistry_of(model)
     like = chemistry or model
     if isinstance(like, str):
@@ -77,23 +81,27 @@ def stress(
     elif not isinstance(like, CellModel):
         raise InputError("an export's tables do not describe a cell to simulate; give the model file, or a chemistry")
     fixed, outcomes = model if isinstance(model, FixedModel) else quantise(model), []
-    for member in members(like, range(seed * count, (seed + 1) * count), duty=duty):
+    for member in members(like, range(seed * count, (seed + 1) * count), duty=duty, reporting=reporting):
         outcomes.append(outcome_of(fixed, member))
         if progress:
             progress(f"simulated {len(outcomes)} of {count} batteries")
-    worst = members(like, [each.seed for each in _worst_first(outcomes)[:_SHOWN]], duty=duty)
+    worst = members(like, [each.seed for each in _worst_first(outcomes)[:_SHOWN]], duty=duty, reporting=reporting)
     whole, groups = mean_score(each.score for each in outcomes), groups_of(outcomes)
     shown = [(each, estimated(fixed, each)) for each in worst]
     return Stress(chemistry, outcomes, whole, worst_twentieth(outcomes), groups, shown)
 
 
 def estimated(model: Model, member: Member) -> Estimate:
-    return estimate(resized(model, member.nameplate_ah), member.log, initial_soc=member.initial_soc)
+    return _estimated(resized(model, member.nameplate_ah), member)
+
+
+def _estimated(model: Model, member: Member) -> Estimate:
+    return joined(estimate_blocks(model, member.log, initial_soc=member.initial_soc, known=member.known), member.log)
 
 
 def outcome_of(model: Model, member: Member, *, resize: bool = True) -> Outcome:
     """The model is given the member's nameplate, unless it has a capacity of its own to keep."""
-    found = estimated(model, member) if resize else estimate(model, member.log, initial_soc=member.initial_soc)
+    found = estimated(model, member) if resize else _estimated(model, member)
     time_s = member.log.time_s
     scored = time_s - time_s[0] >= min(SETTLING_S, time_s[-1] - time_s[0])
     errors, sigmas, status = (each[scored] for each in (found.soc - member.soc, found.soc_sigma, found.status))

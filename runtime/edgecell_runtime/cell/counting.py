@@ -7,8 +7,9 @@ import numpy as np
 
 from edgecell_runtime.arrays import Bools, Floats
 from edgecell_runtime.cell.filter.belief import between, display_allowance, limited, unit
+from edgecell_runtime.cell.gaps import GAP_S
 from edgecell_runtime.cell.model import ERROR, HYSTERESIS, LOADS, CellModel
-from edgecell_runtime.cell.sample import GAP_S, TICK_S, Sample
+from edgecell_runtime.cell.sample import TICK_S, Sample
 from edgecell_runtime.cell.status import GAP
 
 _REST_S, _RESTING_C_RATE = 600.0, 1 / 25

@@ -1,6 +1,7 @@
 """Estimate the state of charge of a cell or a series pack."""
 
 import functools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Literal, NamedTuple
@@ -11,19 +12,21 @@ from numpy.typing import ArrayLike
 from edgecell_runtime.arrays import Floats, Ints
 from edgecell_runtime.bridge.fixed import FixedModel
 from edgecell_runtime.bridge.onnx_graph import Graph
-from edgecell_runtime.cell import state
-from edgecell_runtime.cell.counting import Counting
-from edgecell_runtime.cell.filter.window import Kalman
-from edgecell_runtime.cell.fixed import NO_TEMPERATURE, Core, elapsed_ms, readings
+from edgecell_runtime.cell import interval, state, whole
+from edgecell_runtime.cell.filter.inputs import LEAST_DOUBT
+from edgecell_runtime.cell.fixed import NO_TEMPERATURE, Core, elapsed_ms
+from edgecell_runtime.cell.floating import Floating
+from edgecell_runtime.cell.gaps import GAP_S, are_gaps
 from edgecell_runtime.cell.gauge import state as gauge_state
-from edgecell_runtime.cell.gauge.fixed import VALUES, CoreGauge, in_units
+from edgecell_runtime.cell.gauge.fixed import CoreGauge, in_units
 from edgecell_runtime.cell.gauge.floating import FloatGauge
 from edgecell_runtime.cell.gauge.reading import Gauge
 from edgecell_runtime.cell.gauge.settings import GaugeSettings
+from edgecell_runtime.cell.interval import Known
 from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.cell.presets.retired import retired_like
+from edgecell_runtime.cell.record import HEAD, sealed
 from edgecell_runtime.cell.resizing import capacity_of
-from edgecell_runtime.cell.sample import checked
 from edgecell_runtime.cell.status import reasons
 from edgecell_runtime.cell.tuned import TUNED
 from edgecell_runtime.errors import InputError
@@ -32,7 +35,6 @@ from edgecell_runtime.log import Log
 from edgecell_runtime.maps.scaling import to_integers
 from edgecell_runtime.model import Map, Model, family_name
 
-_LEAST_DOUBT = 2**-13  # the core would round less away
 Method = Literal["kalman", "counting"]
 _MOST_CELLS = 2**16 - 1
 _ENERGIES = [each.name.endswith("wh") for each in fields(Gauge)]
@@ -71,7 +73,11 @@ class Estimator:
         method: Method = "kalman",
         initial_soc: ArrayLike | None = None,
         gauge: GaugeSettings | None = None,
+        dead_band_a: float = 0.0,
     ) -> None:
+        """`dead_band_a` may flow while the sensor reads exactly zero."""
+        if not dead_band_a >= 0:
+            raise InputError(f"dead_band_a must be 0 or more, not {dead_band_a}")
         if method not in ("kalman", "counting"):
             raise InputError(f"unknown method {method!r}; use kalman or counting")
         if gauge and method != "kalman":
@@ -80,40 +86,61 @@ class Estimator:
         self._model, self._cells, self._counting = model, cells, method == "counting"
         self._early_ms = 0.0  # what rounding to whole milliseconds has left over
         self._doubted = 0.0  # what has yet to widen the filter's sigma
-        self._engine: Core | Kalman | Counting
-        self._gauge: CoreGauge | FloatGauge | None
+        self._dead_band_a, self._saves = dead_band_a, 0
+        self._engine: Core | Floating
         if isinstance(model, CellModel):
-            self._gauge = FloatGauge(model, cells, gauge) if gauge else None
-            self._engine = (Kalman if method == "kalman" else Counting)(model, initial)
+            self._engine = Floating(model, initial, self._counting, gauge)
             self._sigma_scale = model.tuning.sigma_scale
         elif isinstance(model, FixedModel) and model.family == "cell":
-            self._gauge = CoreGauge(model, gauge) if gauge else None
-            self._engine = Core(model.tables, initial, self._counting, self._gauge)
+            self._engine = Core(model.tables, initial, self._counting, CoreGauge(model, gauge) if gauge else None)
             self._sigma_scale = model.tables["sigma_scale_q10"] / 2**10
         else:
             kind = family_name(model)
             raise InputError(f"estimating SOC takes a model from `fit cell` or `preset`, not one of kind {kind!r}")
 
     def step(
-        self, voltage_v: ArrayLike, current_a: float, temperature_c: ArrayLike | None, elapsed_s: float
+        self,
+        voltage_v: ArrayLike,
+        current_a: float | None,
+        temperature_c: ArrayLike | None,
+        elapsed_s: float,
+        *,
+        averaged: bool = False,
+        charge_ah: float | None = None,
+        sleep_current_a: float | None = None,
+        balance_a: ArrayLike | None = None,
+        charger_done: bool = False,
+        replaced: bool = False,
     ) -> Estimate:
-        """Take a sample, whose current is held to have flowed for the `elapsed_s` before it."""
+        """Take a sample, whose current is held to have flowed for the `elapsed_s` before it, if that is no gap.
+
+        No interval is a gap if the current was `averaged` over it, or a counter gives its `charge_ah`, or the device
+        slept and `sleep_current_a` should have flowed. With the last two, `current_a` is that of the moment, or None.
+        `balance_a` is the mean current into each cell beside the pack's.
+        """
         if not elapsed_s >= 0:
             raise InputError(f"elapsed_s must be 0 or more, not {elapsed_s}")
         voltages = self._each("voltage_v", voltage_v)
         if np.size(voltage_v) != self._cells:
             raise InputError(f"voltage_v needs a value for each of the {self._cells} cells")
-        temperatures = None if temperature_c is None else self._each("temperature_c", temperature_c)
+        if self._counting and (balance_a is not None or charger_done or replaced):
+            raise InputError("only kalman takes balance_a, charger_done and replaced; use that method")
+        temperatures = None if temperature_c is None else self._each("temperature_c", temperature_c)[None]
+        flags = (interval.AVERAGED * averaged + interval.SLEPT * (sleep_current_a is not None)) * (elapsed_s < math.inf)
+        flags += interval.COUNTED * (charge_ah is not None)
+        flags += interval.CHARGER_DONE * charger_done + interval.REPLACED * replaced
+        known = Known(
+            np.array([flags]) if flags else None,
+            None if charge_ah is None else np.array([charge_ah], float),
+            _checked_sleep_a(sleep_current_a),
+            None if balance_a is None else self._each("balance_a", balance_a)[None],
+            self._dead_band_a,
+        )
         exact_ms = min(self._early_ms + elapsed_s * 1000, 2.0**31 - 1)
         whole_ms = max(round(exact_ms), 0)
         self._early_ms = exact_ms - whole_ms
-        if not isinstance(self._engine, Core):
-            return _estimate(self._step_float(voltages, current_a, temperatures, whole_ms / 1000))
-        cdeg = (
-            np.full(self._cells, NO_TEMPERATURE, np.int32) if temperatures is None else to_integers(temperatures, 100)
-        )
-        results = self._engine.run(
-            to_integers(voltages, 1e3), to_integers([current_a], 1e6), cdeg, to_integers([whole_ms], 1)
+        results, _ = self._run(
+            voltages[None], np.array([current_a], float), temperatures, np.array([whole_ms]), known, False
         )
         return _estimate(results[:, 0])
 
@@ -125,11 +152,10 @@ class Estimator:
         """So much may have flowed unseen, as in a sensor's dead band. Two of `kalman`'s sigmas will grow by that."""
         if not charge_ah >= 0:
             raise InputError(f"charge_ah must be 0 or more, not {charge_ah}")
-        self._doubted += charge_ah / capacity_of(self._model) / 2 / self._reported_over_own
-        if self._doubted >= _LEAST_DOUBT and not (self._counting or isinstance(self._engine, Counting)):
-            by = min(self._doubted, 1 / 8)
-            self._engine.widen(by)
-            self._doubted = min(self._doubted - by, 1 / 2)
+        self._doubted += charge_ah / capacity_of(self._model) / 2
+        if self._doubted >= LEAST_DOUBT:
+            self._engine.doubt(self._doubted)
+            self._doubted = 0.0
 
     @property
     def _reported_over_own(self) -> float:
@@ -140,7 +166,7 @@ class Estimator:
         """Each cell's state. For a quantised model these are the bytes of `ec_pack_save` or `ec_count_save`."""
         if isinstance(self._engine, Core):
             return self._engine.save(self._model_id, state.saved_size(self._counting))
-        return state.pack(self._engine, self._model_id)
+        return state.pack(self._engine.filter, self._model_id)
 
     def restore(self, states: Sequence[bytes]) -> None:
         """Continue from saved states; give the next step all the time since. A refused state changes nothing.
@@ -159,9 +185,36 @@ class Estimator:
         if isinstance(self._engine, Core):
             self._engine.restore(self._model_id, list(states))
         else:
-            engine = type(self._engine)(self._engine.model, np.full(self._cells, np.nan))
-            state.unpack(engine, list(states))
-            self._engine = engine
+            restored = type(self._engine.filter)(self._engine.model, np.full(self._cells, np.nan))
+            state.unpack(restored, list(states))
+            self._engine.filter = restored
+
+    def save_record(self) -> bytes:
+        """All of `kalman`'s cells and the gauge. For a quantised model these are the bytes of `ec_battery_save`."""
+        engine = self._with_record()
+        if isinstance(engine, Core):
+            return engine.save_record(whole.size_for(self._cells))
+        gauge, *cells = (each[HEAD.size : -4] for each in (self.save_gauge() if engine.gauge else b"", *self.save()))
+        self._saves += 1
+        parts = whole.Parts(self._saves - 1, engine.doubted, engine.intervals.uncounted_as, gauge, cells)
+        return whole.joined(parts, self._model_id)
+
+    def restore_record(self, *records: bytes) -> None:
+        """Continue from the latest of these that is whole. If it is refused, nothing changes."""
+        engine = self._with_record()
+        if isinstance(engine, Core):
+            engine.restore_record(whole.latest(records, self._cells, engine.model_hash))
+            return
+        parts = whole.parts_of(whole.latest(records, self._cells, self._model_id))
+        if engine.gauge:
+            self.restore_gauge(sealed(*HEAD.unpack_from(self.save_gauge()), parts.gauge))
+        self.restore([state.of_body(each, self._model_id) for each in parts.cells])
+        self._saves, engine.doubted, engine.intervals.uncounted_as = parts.saves + 1, parts.doubted, parts.uncounted_as
+
+    def _with_record(self) -> Core | Floating:
+        if self._counting:
+            raise InputError("only kalman has one record for a whole battery; use save and restore")
+        return self._engine
 
     def take_over(self, soc: ArrayLike, soc_sigma: ArrayLike) -> None:
         """Continue from another model's estimate, and be no surer than it was. Health and the rest are learned anew."""
@@ -171,7 +224,9 @@ class Estimator:
 
     def read_gauge(self) -> Gauge[float]:
         """As of the last step."""
-        return Gauge(*self._gauge_values().tolist())
+        self._given_gauge()
+        values = in_units(self._engine.read_gauge()) if isinstance(self._engine, Core) else self._engine.read_gauge()
+        return Gauge(*values.tolist())
 
     def save_gauge(self) -> bytes:
         """The totals and the load that has been seen, as the bytes of `ec_gauge_save`. They belong to no model."""
@@ -188,41 +243,31 @@ class Estimator:
             gauge_state.unpack(gauge.usage, saved)
 
     def _given_gauge(self) -> CoreGauge | FloatGauge:
-        if self._gauge is None:
+        if self._engine.gauge is None:
             raise InputError("this estimator has no gauge; make it with gauge=GaugeSettings()")
-        return self._gauge
+        return self._engine.gauge
 
-    def _gauge_values(self) -> Floats:
-        gauge = self._given_gauge()
-        if isinstance(self._engine, Core):
-            return in_units(self._engine.read_gauge())
-        assert isinstance(gauge, FloatGauge) and isinstance(self._engine, Kalman)
-        return gauge.read(self._engine)
-
-    def _step_float(
-        self, voltage_v: Floats, current_a: float, temperature_c: Floats | None, elapsed_s: float
-    ) -> Floats:
-        assert not isinstance(self._engine, Core)
-        sample = checked(self._engine.model, voltage_v, current_a, temperature_c, elapsed_s)
-        if isinstance(self._gauge, FloatGauge):
-            self._gauge.step(sample)
-        return self._engine.step(sample)
-
-    def _run(self, log: Log, elapsed: Floats) -> tuple[Floats, Floats]:
-        """The fields of `Estimate` at each row, and of `Gauge` if there is one. `elapsed` is in ms."""
-        if isinstance(self._engine, Core):
-            return self._engine.run(*readings(log)[:3], to_integers(elapsed, 1)), in_units(self._engine.gauged)
-        shape = (len(log), log.cells)
-        voltages, temperatures = log.voltage_v.reshape(shape), log.temperature_c
-        if temperatures is not None:
-            temperatures = np.broadcast_to(temperatures.reshape(len(log), -1), shape)
-        results, gauged = np.empty((5, *shape)), np.empty((len(log) if self._gauge else 0, VALUES))
-        for row, step_ms in enumerate(elapsed.tolist()):
-            here_c = None if temperatures is None else temperatures[row]
-            results[:, row] = self._step_float(voltages[row], log.current_a[row], here_c, step_ms / 1000)
-            if self._gauge:
-                gauged[row] = self._gauge_values()
-        return results, gauged
+    def _run(
+        self,
+        voltage_v: Floats,
+        current_a: Floats,
+        temperature_c: Floats | None,
+        elapsed: Floats,
+        known: Known,
+        reads: bool,
+    ) -> tuple[Floats, Floats]:
+        """The fields of `Estimate` at each row, and of `Gauge` if it `reads` one. `elapsed` is in ms."""
+        if isinstance(self._engine, Floating):
+            return self._engine.run(voltage_v, current_a, temperature_c, elapsed / 1000, known, reads)
+        cdeg = (
+            np.full(voltage_v.shape, NO_TEMPERATURE, np.int32)
+            if temperature_c is None
+            else to_integers(temperature_c, 100)
+        )
+        results = self._engine.run(
+            to_integers(voltage_v, 1e3), to_integers(current_a, 1e6), cdeg, to_integers(elapsed, 1), known
+        )
+        return results, in_units(self._engine.gauged[: None if reads else 0])
 
     @functools.cached_property
     def _model_id(self) -> int:
@@ -234,9 +279,35 @@ class Estimator:
         return np.full(self._cells, values, dtype=float)
 
 
-def estimate(model: Model, log: Log, *, method: Method = "kalman", initial_soc: ArrayLike | None = None) -> Estimate:
-    """An estimate for each row of a log, shaped like its voltages."""
-    return joined(estimate_blocks(model, log, method=method, initial_soc=initial_soc), log)
+def estimate(
+    model: Model,
+    log: Log,
+    *,
+    method: Method = "kalman",
+    initial_soc: ArrayLike | None = None,
+    counted: bool = False,
+    sleep_current_a: float | None = None,
+) -> Estimate:
+    """An estimate for each row of a log, shaped like its voltages.
+
+    With `counted`, the charge comes from the log's counter. `sleep_current_a` flows in each interval over 15 minutes.
+    """
+    known = known_of(log, counted, sleep_current_a)
+    return joined(estimate_blocks(model, log, method=method, initial_soc=initial_soc, known=known), log)
+
+
+def known_of(log: Log, counted: bool = False, sleep_current_a: float | None = None) -> Known:
+    """A log that is slow has its current averaged over each interval but its gaps."""
+    if counted:
+        if log.charge_ah is None:
+            raise InputError(f"{log.name} has no counter of its charge; name that column with --column net_charge=NAME")
+        return Known(np.full(len(log), interval.COUNTED), np.diff(log.charge_ah, prepend=log.charge_ah[0]))
+    elapsed_s, sleep_a = np.diff(log.time_s, prepend=log.time_s[0]), _checked_sleep_a(sleep_current_a)
+    if not (long := elapsed_s > GAP_S).any():
+        return Known()
+    if sleep_current_a is not None:
+        return Known(long * interval.SLEPT, sleep_a=sleep_a)
+    return Known((long & ~are_gaps(elapsed_s)) * interval.AVERAGED)
 
 
 def estimate_blocks(
@@ -246,25 +317,32 @@ def estimate_blocks(
     method: Method = "kalman",
     initial_soc: ArrayLike | None = None,
     gauge: GaugeSettings | None = None,
+    known: Known | None = None,
 ) -> Iterator[Block]:
     """The same, some rows at a time, so that a long log's estimates need not all be held."""
     estimator = Estimator(model, log.cells, method=method, initial_soc=initial_soc, gauge=gauge)
-    elapsed, size = elapsed_ms(log.time_s), 1 + _BLOCK // log.cells
+    elapsed, size, known = elapsed_ms(log.time_s), 1 + _BLOCK // log.cells, known or known_of(log)
     for start in range(0, len(log), size):
-        part = log.select(np.s_[start : start + size])
-        results, gauged = estimator._run(part, elapsed[start : start + size])
+        rows = np.s_[start : start + size]
+        voltage_v = log.voltage_v[rows].reshape(-1, log.cells)
+        temperature_c = None
+        if log.temperature_c is not None:
+            temperature_c = np.broadcast_to(log.temperature_c[rows].reshape(len(voltage_v), -1), voltage_v.shape)
+        results, gauged = estimator._run(
+            voltage_v, log.current_a[rows], temperature_c, elapsed[rows], known.select(rows), True
+        )
         gauged[:, _ENERGIES] *= log.in_series
-        yield Block(_estimate(results.reshape(5, *part.voltage_v.shape)), gauged)
+        yield Block(_estimate(results.reshape(5, *log.voltage_v[rows].shape)), gauged)
 
 
 def joined(blocks: Iterable[Block], log: Log) -> Estimate:
     soc, sigma, display, health = np.empty((4, *log.voltage_v.shape))
-    whole, start = Estimate(soc, sigma, display, health, np.empty(soc.shape, np.uint8)), 0
+    found, start = Estimate(soc, sigma, display, health, np.empty(soc.shape, np.uint8)), 0
     for block, _ in blocks:
         for name, values in vars(block).items():
-            getattr(whole, name)[start : start + len(values)] = values
+            getattr(found, name)[start : start + len(values)] = values
         start += len(block.soc)
-    return whole
+    return found
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -288,6 +366,12 @@ def _id_of(model: Model) -> int:
 
 def _estimate(results: Floats) -> Estimate:
     return Estimate(results[0], results[1], results[2], results[3], results[4].astype(np.uint8))
+
+
+def _checked_sleep_a(current_a: float | None) -> float:
+    if current_a is not None and not -math.inf < current_a <= 0:
+        raise InputError(f"the current in sleep discharges, so it must be 0 or negative, not {current_a}")
+    return current_a or 0.0
 
 
 def _initial_socs(initial_soc: ArrayLike | None, cells: int) -> Floats:

@@ -19,7 +19,7 @@ _COUNTING, _FIRST_KALMAN = struct.Struct("<B5i"), struct.Struct("<B4H3h20i")
 _STEPS_PER_V = 1e4  # the float filter has no voltage unit of its own
 _NO_VOLTAGE = -(2**15)
 _STATE_SCALES = np.array([2, 8, 1, 32, 4])
-# The fields of `ec_pack_state_t` and `ec_pack_cell_t`: each one's attribute of `Belief`, its type, and its scale.
+# The fields of `ec_shared_t` and `ec_pack_cell_t`: each one's attribute of `Belief`, its type, and its scale.
 # One with no scale is not a plain number, and one with no name belongs to the open window.
 _FIELDS = (
     ("covariance", "15i4", None),
@@ -81,6 +81,10 @@ def pack(engine: Kalman | Counting, model_id: int) -> list[bytes]:
     counting = isinstance(engine, Counting)
     bodies = _counting_bodies(engine) if isinstance(engine, Counting) else _kalman_bodies(engine)
     return [sealed(max(_SIZES[counting]), counting, model_id, body) for body in bodies]
+
+
+def of_body(body: bytes, model_id: int) -> bytes:
+    return sealed(max(_SIZES[False]), False, model_id, body)
 
 
 def saved_id(data: bytes) -> int:

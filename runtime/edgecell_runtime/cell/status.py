@@ -11,7 +11,7 @@ MEANINGS = {
     BAD_VOLTAGE: "the voltage is missing or implausible",
     BAD_CURRENT: "the current is missing or implausible",
     BAD_TEMPERATURE: "the temperature is missing or implausible",
-    GAP: "over 15 minutes passed without a sample",
+    GAP: "there is a gap in the samples",
     NO_CURRENT: "the voltage shows a load that the current does not",
     REVERSED_CURRENT: "the current seems to have the wrong sign",
     MISSIZED_CURRENT: "the current is far too large or too small for the model",

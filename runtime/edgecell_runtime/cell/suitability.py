@@ -3,10 +3,10 @@
 import numpy as np
 
 from edgecell_runtime.arrays import Floats
+from edgecell_runtime.cell.gaps import GAP_S
 from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.cell.presets import CHEMISTRIES, preset
 from edgecell_runtime.cell.resizing import capacity_of
-from edgecell_runtime.cell.sample import GAP_S
 from edgecell_runtime.model import Model
 
 _LIGHT_C_RATE = 0.6  # under a heavier load, any cell may leave its curve

@@ -3,6 +3,7 @@
 import numpy as np
 
 from edgecell_runtime.arrays import Floats
+from edgecell_runtime.cell.gaps import are_gaps
 from edgecell_runtime.cell.model import (
     CellModel,
     branch_history,
@@ -12,7 +13,6 @@ from edgecell_runtime.cell.model import (
     stored,
     terminal_voltage,
 )
-from edgecell_runtime.cell.sample import GAP_S
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
 from edgecell_runtime.model import Model
@@ -26,7 +26,7 @@ def predict(model: Model, log: Log, initial_soc: float | None = None) -> Floats:
         raise InputError(f"the initial SOC must lie between 0 and 1, not {initial_soc}")
     dynamics, elapsed_s = model.dynamics, np.diff(log.time_s, prepend=log.time_s[0])
     c_rate = log.current_a / model.capacity_ah
-    flowed = c_rate * (elapsed_s <= GAP_S)
+    flowed = c_rate * ~are_gaps(elapsed_s)
     loads = load_currents(dynamics, c_rate, low_current(dynamics, c_rate), branch_history(dynamics, elapsed_s, flowed))
     steps = stored(dynamics, flowed * elapsed_s / 3600)
     logged_c = np.full(len(log), model.default_temperature_c) if log.temperature_c is None else log.temperature_c

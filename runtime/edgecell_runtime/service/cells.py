@@ -10,10 +10,10 @@ import numpy as np
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell import status
 from edgecell_runtime.cell.estimator import Estimate, Estimator
+from edgecell_runtime.cell.gaps import Pace
 from edgecell_runtime.cell.gauge.settings import GaugeSettings
 from edgecell_runtime.cell.pack import summarise_pack
 from edgecell_runtime.cell.resizing import resized
-from edgecell_runtime.cell.sample import GAP_S
 from edgecell_runtime.cell.state import OtherModel
 from edgecell_runtime.cell.suitability import Suitability, count_in_words
 from edgecell_runtime.errors import InputError
@@ -49,6 +49,7 @@ class Cells:
         self._last: Sample | None = None
         self._estimate: Estimate | None = None
         self._estimator: Estimator | None = None
+        self._pace = Pace()
         self.count = config.cells
         self._gauge = (config.gauge or GaugeSettings()) if config.method == "kalman" else None
         self._saved_gauge: bytes | None = None  # its totals are kept through a time with `counting` too
@@ -101,9 +102,14 @@ class Cells:
     def step(self, sample: Sample, elapsed_s: float) -> None:
         assert self._estimator is not None
         self._last = sample
-        if sample.current_a == 0 and elapsed_s <= GAP_S:
+        is_gap = self._pace.is_gap(elapsed_s)
+        if elapsed_s > 0:
+            self._pace.add(elapsed_s)
+        if sample.current_a == 0 and not is_gap:
             self._estimator.doubt(sample.dead_band_a * elapsed_s / 3600)
-        self._estimate = self._estimator.step(sample.voltage_v, sample.current_a, sample.temperature_c, elapsed_s)
+        self._estimate = self._estimator.step(
+            sample.voltage_v, sample.current_a, sample.temperature_c, elapsed_s, averaged=not is_gap
+        )
         self._say_faults(self._estimate, sample)
         self._judge_model(sample, elapsed_s)
         if self._config.state and time.monotonic() - self._saved_s >= self._config.state.save_s:

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from edgecell_export import export, quantise
-from edgecell_export.cell.model import pack_routine, pack_rows
+from edgecell_export.cell.pack import pack_routine, pack_rows
 from edgecell_export.package import export_unmeasured
 from edgecell_export.verifying.compiler import cortex_m0_compiler
 from edgecell_export.verifying.footprint import footprint, prepare_target

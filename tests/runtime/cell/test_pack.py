@@ -39,14 +39,18 @@ def test_cells_that_lie_far_apart_are_each_followed(model, drive):
     assert np.abs(estimate(model, log).soc - soc)[100:].max() < 0.02
 
 
-@pytest.mark.parametrize("cells", [2, 6, 11])
-def test_fixed_agrees_with_float_at_each_length_of_window(cell_model, cells):
-    log, _ = run_plant(np.r_[0, drive_cycle(1500, seed=4)[::3]], 3, soc=np.linspace(0.7, 0.8, cells))
-    log = replace(log, time_s=log.time_s + 5000 * (np.arange(len(log)) > 300))
+@pytest.mark.parametrize(("cells", "step_s"), [(2, 3), (6, 3), (11, 3), (11, 10)])
+def test_fixed_agrees_with_float_at_each_length_of_window(cell_model, cells, step_s):
+    current_a = np.r_[0, drive_cycle(1500, seed=4)[::3]] * 3 / step_s
+    log, _ = run_plant(current_a, step_s, soc=np.linspace(0.7, 0.8, cells))
+    rows = np.arange(len(log))
+    log = replace(log, time_s=log.time_s + 5000 * (rows > 300))
+    # The core spreads a large pack's start over some steps, and NumPy does not.
+    started = (rows % 301 > 4) | (cells < 5)
     log.voltage_v[100:140, 1] = 0
     exact, integer = (estimate(each, log) for each in (cell_model, quantise(cell_model)))
     for name in ("soc", "soc_sigma", "soc_display", "health"):
-        assert np.sqrt(np.mean((getattr(exact, name) - getattr(integer, name)) ** 2)) < 0.001, name
+        assert np.sqrt(np.mean((getattr(exact, name) - getattr(integer, name))[started] ** 2)) < 0.001, name
     assert np.array_equal(exact.status, integer.status)
 
 

@@ -28,13 +28,15 @@ class Window:
     reading: Floats  # the share of the time in which the current did not read zero
     ends_at_zero: Bools
     bad_current: Bools
+    excess_c_rate: Floats  # the current that the voltages saw, less the mean
+    expected: Bools  # whether the last current was no reading, but what should have flowed
     voltage_v: Floats  # this and the rest for each cell
     temperature_c: Floats
     doubted: Bools  # its voltage is not to be used
 
     def unseen(self, points: Floats | float) -> Floats:
         """The SOC's variance from a drift of so much in an hour, over the time in which the current read zero."""
-        return (points / 100) ** 2 * (1 - self.reading) * self.elapsed_s / 3600
+        return (points / 100) ** 2 * (1 - self.reading) * ~self.expected * self.elapsed_s / 3600
 
 
 class Belief:
@@ -83,9 +85,9 @@ class Belief:
         within_c = between(temperature_c, *self.circuit.temperatures_c[[0, -1]])
         return np.minimum(self.tuning.load_error_per_c * np.abs(temperature_c - within_c), 1)
 
-    def low_c_rate(self, c_rate: Floats | float) -> Floats:
+    def low_c_rate(self, c_rate: float, reads: bool) -> Floats:
         """What passes the low series resistance, of a reading less the sensor's offset."""
-        return low_current(self.dynamics, c_rate - self.offset * np.not_equal(c_rate, 0))
+        return low_current(self.dynamics, c_rate - self.offset * reads)
 
     def count(self, counted: Floats, elapsed_s: ArrayLike) -> Bools:
         """Count a charge over the model's capacity, and let the display catch up. Says which cells spilled some."""

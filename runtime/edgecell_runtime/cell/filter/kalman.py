@@ -23,10 +23,17 @@ from edgecell_runtime.cell.tuned import TUNED
 _MOST_DOUBT, _BIAS_LIMIT = 3 / 8, 4.0  # as the core's arithmetic needs
 
 
-def update(belief: Belief, window: Window) -> None:
-    """Advance over one window, and correct from its voltages."""
+def update(belief: Belief, window: Window, moved: float = 0.0, current_step: float = 0.0) -> None:
+    """Advance over one window, and correct from its voltages.
+
+    Where it is the last part of a long interval, the SOC has `moved` in the others, after a `current_step`.
+    """
     window, spiked = _without_spike(belief, window)
     motion = predict(belief, window)
+    if moved or current_step:
+        motion = replace(
+            motion, moved=limited(motion.moved + moved, 0.5), current_step=motion.current_step + current_step
+        )
     each = evidence_of(belief, window, motion)
     cells = ~window.doubted & ~belief.frozen
     live, mean = any_of(cells), Evidence(*mean_of(np.array(each), cells))

@@ -44,7 +44,8 @@ def predict(belief: Belief, window: Window) -> Motion:
     gain, soc = belief.gain.mean(-1, keepdims=True), belief.soc.mean(-1, keepdims=True)
     c_rate, low_c_rate = (window.c_rate - offset) * gain, window.low_c_rate * gain
     back, current_step = (1 - window.last_s / window.elapsed_s) / 2, c_rate - belief.branches[..., 0]
-    loads = load_currents(belief.dynamics, c_rate, low_c_rate, _advance_branches(belief, window, c_rate, back))
+    branches = _advance_branches(belief, window, c_rate, back)
+    loads = load_currents(belief.dynamics, c_rate + window.excess_c_rate, low_c_rate, branches)
     moved = limited(counted * gain, 0.5)
     motion = Motion(c_rate, low_c_rate, current_step, moved, back, loads, soc, _swings_deep(belief, soc))
     belief.hysteresis = limited(belief.hysteresis + moved / belief.dynamics.hysteresis_soc, 1)

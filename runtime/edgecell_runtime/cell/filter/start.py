@@ -19,6 +19,8 @@ from edgecell_runtime.cell.tuned import TUNED
 class Reading:
     voltage_v: Floats
     c_rate: Floats
+    now_c_rate: Floats  # at the moment of the voltage
+    low_c_rate: Floats
     temperature_c: Floats
     good: Bools
 
@@ -65,7 +67,7 @@ def _band(belief: Belief, reading: Reading, soc: Floats) -> tuple[Floats, Floats
     """The lowest and the highest SOC that one sample allows, whatever the circuit's branches hold."""
     curve, columns = belief.circuit.curve(reading.temperature_c), belief.circuit.at(soc, reading.temperature_c)
     resistances = columns[..., LOADS]
-    drop_v = resistances[..., 0] * reading.c_rate + resistances[..., 1] * belief.low_c_rate(reading.c_rate)
+    drop_v = resistances[..., 0] * reading.now_c_rate + resistances[..., 1] * reading.low_c_rate
     unloaded_v, branches = reading.voltage_v - drop_v, resistances[..., 2:].sum(-1)
     new_v, old_v = TUNED["start_branches"] * branches * reading.c_rate, branches * belief.branches[..., 1]
     doubt_v = TUNED["start_doubt"] * (columns[..., ERROR] + columns[..., HYSTERESIS])

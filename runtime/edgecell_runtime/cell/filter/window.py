@@ -1,19 +1,22 @@
 """The filter, a sample at a time. It sums samples into windows, and takes each through the other stages."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell.filter import covariance, kalman, start
-from edgecell_runtime.cell.filter.belief import WINDOW_S, Belief, Window, lag_after, unit
-from edgecell_runtime.cell.filter.predict import predict_gap
+from edgecell_runtime.cell.filter import kalman, start
+from edgecell_runtime.cell.filter.belief import WINDOW_S, Belief, Window, lag_after, limited, unit
+from edgecell_runtime.cell.filter.predict import predict, predict_gap
+from edgecell_runtime.cell.gaps import GAP_S
 from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.cell.sample import TICK_S, Sample
 from edgecell_runtime.cell.status import BAD_CURRENT, BAD_VOLTAGE, FROZEN, GAP
-from edgecell_runtime.cell.tuned import TUNED
 
 _LONG_WINDOW_C_RATE = 24  # a larger current closes a window early, as the core's sums need
+_MOST_EXCESS = 24.0  # likewise
+_SLICED_S = 16 * GAP_S  # a longer interval is pressed into this time
 
 
 class Kalman:
@@ -32,17 +35,25 @@ class Kalman:
         if sample.gap_s:
             self._abandon_window()
             predict_gap(belief, sample.gap_s, sample.c_rate)
+        checks, moved, current_step = sample.expected and sample.elapsed_s > GAP_S, 0.0, 0.0
+        if sample.elapsed_s > GAP_S:
+            sample, moved, current_step = self._bridge(sample)
         self._add(sample)
         closing = self._window_s + TICK_S > (self._length_s if abs(sample.c_rate) <= _LONG_WINDOW_C_RATE else WINDOW_S)
         waiting = self._doubt(sample, closing)
         if closing:
-            self._close_window(sample)
-        if waiting:
-            readings = (sample.voltage_v, [sample.c_rate], sample.temperature_c, sample.status & ~GAP == 0)
+            kalman.update(belief, self._closed_window(sample), moved, current_step)
+        belief.started = belief.started & (not checks)
+        if waiting or checks:
+            currents = (sample.c_rate, sample.c_rate + _excess(sample), self._low_c_rate(sample))
+            readings = (sample.voltage_v, *currents, sample.temperature_c, sample.status & ~GAP == 0)
             start.check(belief, start.Reading(*map(np.atleast_2d, readings)), self.pending)
         if closing or waiting:
             self.sigma = kalman.reported_sigma(belief)
-        return np.concatenate([*self.read(), sample.status | belief.verdict | belief.frozen * FROZEN])
+        return self.results(sample)
+
+    def results(self, sample: Sample) -> Floats:
+        return np.concatenate([*self.read(), sample.status | self.belief.verdict | self.belief.frozen * FROZEN])
 
     @property
     def pending(self) -> Floats:
@@ -62,15 +73,6 @@ class Kalman:
         start.set_soc(self.belief, soc[None])
         self.sigma = kalman.reported_sigma(self.belief)
 
-    def widen(self, by: float) -> None:
-        sigma = np.sqrt(self.belief.covariance[..., covariance.SOC, covariance.SOC])
-        covariance.widen_soc(self.belief.covariance, (2 * sigma + by) * by)
-        fade = np.full(
-            sigma.shape, min(by * TUNED["doubt_renewal"], 0.25)
-        )  # charge that may have flowed renews the bias
-        covariance.fade_bias(self.belief.covariance, fade)
-        self.belief.bias *= 1 - fade
-
     def count_window(self) -> None:
         """Count the open window's charge, and drop its voltages."""
         self.belief.count(self.pending, self._window_s)
@@ -89,9 +91,9 @@ class Kalman:
     def _add(self, sample: Sample) -> None:
         elapsed_s = sample.elapsed_s
         self._window_s += elapsed_s
-        self._reading_s += elapsed_s * (sample.c_rate != 0)
+        self._reading_s += elapsed_s * sample.reads
         self._charge += sample.c_rate * elapsed_s
-        self._low_charge += self.belief.low_c_rate(sample.c_rate).item() * elapsed_s
+        self._low_charge += self._low_c_rate(sample) * elapsed_s
         self._voltage_sum += sample.voltage_v * elapsed_s
 
     def _doubt(self, sample: Sample, closing: bool) -> bool:
@@ -107,10 +109,39 @@ class Kalman:
         self._doubted |= doubted & (self._window_s > 0)
         return bool(sample.gap_s or (~belief.started & (sample.status == 0)).any())
 
-    def _close_window(self, last: Sample) -> None:
+    def _low_c_rate(self, sample: Sample) -> float:
+        return self.belief.low_c_rate(sample.c_rate + _excess(sample), sample.reads).item()
+
+    def _closed_window(self, last: Sample) -> Window:
+        """The next is then open."""
         window_s = self._window_s
         means = [self._charge / window_s, self._low_charge / window_s, self._reading_s / window_s]
-        shared: list[Any] = [window_s, last.elapsed_s, *means, last.c_rate == 0, bool(last.status[0] & BAD_CURRENT)]
-        each: list[Any] = [self._voltage_sum / window_s, last.temperature_c, self._doubted]
-        kalman.update(self.belief, Window(*map(np.atleast_2d, [*shared, *each])))
+        ends = [last.c_rate == 0, bool(last.status[0] & BAD_CURRENT), _excess(last), last.expected]
+        values: list[Any] = [window_s, last.elapsed_s, *means, *ends]
+        values += [self._voltage_sum / window_s, last.temperature_c, self._doubted]
         self._open_window()
+        return Window(*map(np.atleast_2d, values))
+
+    def _bridge(self, sample: Sample) -> tuple[Sample, float, float]:
+        """Advance over all of a long interval but its last part.
+
+        Returns that part, how far the SOC has moved, and the current's step at the start.
+        """
+        belief, part, left_s, moved = self.belief, sample, min(sample.elapsed_s, _SLICED_S), 0.0
+        offset = belief.offset.item() * sample.reads
+        current_step = sample.c_rate - offset - belief.branches[0, 0, 0]
+        if sample.elapsed_s > _SLICED_S:
+            faster = (sample.c_rate - offset) * (sample.elapsed_s - GAP_S) / (_SLICED_S - GAP_S)
+            part = replace(sample, c_rate=float(limited(faster, _MOST_EXCESS)) + offset)
+        while left_s > GAP_S:
+            part = replace(part, elapsed_s=min(left_s / 2, GAP_S))  # so that no part is very short
+            self._add(part)
+            moved = float(limited(moved + predict(belief, self._closed_window(part)).moved.item(), 0.5))
+            left_s -= part.elapsed_s
+        if sample.elapsed_s > _SLICED_S:
+            belief.branches[:] = sample.c_rate - offset
+        return replace(sample, elapsed_s=left_s), moved, current_step
+
+
+def _excess(sample: Sample) -> float:
+    return min(max(sample.excess_c_rate, -_MOST_EXCESS), _MOST_EXCESS)

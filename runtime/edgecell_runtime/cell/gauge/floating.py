@@ -68,7 +68,7 @@ class FloatGauge:
         """The mean current less the sensor's offset, or 0 where no time can be told from it."""
         mean = self.usage.steady
         net = mean - min(max(offset, -abs(mean)), abs(mean))
-        return net if abs(net) * _REACH * self._settings.average_s > 3600 else 0.0
+        return net if abs(net) * _REACH * max(self._settings.average_s, self.usage.age_s) > 3600 else 0.0
 
     def _margin(self, kalman: Kalman) -> float:
         """The share of the resistance that is in doubt."""

@@ -13,6 +13,7 @@ from edgecell_runtime.cell.status import BAD_VOLTAGE
 _USUAL_SOC, _PEAK_SOC = 1 / 4, 1 / 2  # the discharge that forgets the former, and the charge either way for the latter
 _RELEASE_SOC, _RELEASE_S = 1 / 32, 2**22 / 1000  # a charge, or a time, that does the same to the lowest voltage
 _WEEK_S = 604_800.0
+_SLOW_SAMPLES = 16  # a mean rests on this many, where they are too slow for the averaging time
 
 
 def share(amount: float, span: float) -> float:
@@ -40,10 +41,12 @@ class Usage:
         before_v = self.low_v
         self._count(sample, self._take_readings(sample))
         step_spans = (self.low_v - before_v) * 1000 / self._model.plausible_mv[1]
-        self.spiked = not self.spiked and bool(is_spike(sample.c_rate, self.load[0], step_spans))
-        c_rate = float(self.load[0]) if self.spiked else sample.c_rate  # only the next sample can tell
+        c_rate = sample.c_rate + sample.excess_c_rate
+        self.spiked = not self.spiked and bool(is_spike(c_rate, self.load[0], step_spans))
+        c_rate = float(self.load[0]) if self.spiked else c_rate  # only the next sample can tell
         seconds = min(sample.elapsed_s + sample.gap_s, _WEEK_S)
-        flowed = 0.0 if sample.gap_s else c_rate  # a gap is taken as parking
+        # A gap is taken as parking. A mean that is the reading itself is set aside with it.
+        flowed = 0.0 if sample.gap_s else sample.c_rate if sample.excess_c_rate else c_rate
         x = seconds / np.array(self._model.dynamics.time_constants_s)
         self.load[1:] += np.minimum(x / (1 + x / 2), 1) * (flowed - self.load[1:])  # for 1 - exp(-x), as in the core
         self.load[0] = c_rate
@@ -51,7 +54,8 @@ class Usage:
         self.tick_s = min(self.tick_s + seconds, _WEEK_S)
         self.tick += share(seconds, self.tick_s) * (flowed - self.tick)
         if round(self.tick_s * 1000) > self._average_s * 1000 // 1024:
-            self._average()
+            slow = sample.elapsed_s > self._average_s / 2
+            self._average(min(_SLOW_SAMPLES * seconds, _WEEK_S) if slow else self._average_s)
             self._forget()
             self.tick_s = 0.0
         self.peaks = np.minimum(self.peaks, self.load[:3])
@@ -73,7 +77,7 @@ class Usage:
         self.totals[2] += moved * out
         self.totals[3 + out] += moved * self._model.capacity_ah * max(pack_v, 0)
 
-    def _average(self) -> None:
+    def _average(self, average_s: float) -> None:
         """A long mean keeps the times steady. It starts again from a run of currents that shows another use."""
         mean, size = self.mean, abs(self.mean)
 
@@ -83,11 +87,11 @@ class Usage:
         opposed = opposes(self.tick)
         if abs(self.tick - self.run) > (abs(self.run) + size) / 8 and not (opposed and opposes(self.run)):
             self.run_s = 0.0
-        self.run_s, self.age_s = (min(each + self.tick_s, self._average_s) for each in (self.run_s, self.age_s))
+        self.run_s, self.age_s = (min(each + self.tick_s, average_s) for each in (self.run_s, self.age_s))
         self.run += share(self.tick_s, self.run_s) * (self.tick - self.run)
         self.mean += share(self.tick_s, self.age_s) * (self.tick - self.mean)
         self.steady += share(2 * self.tick_s, self.age_s) * (self.mean - self.steady)
-        length = self.run_s / self._average_s
+        length = self.run_s / average_s
         lasted, outweighs = length >= (1 / 8 if opposed else 1 / 2), abs(self.run) * length >= size
         if abs(self.run - mean) > size / 16 and (lasted or outweighs):
             self.mean = self.steady = self.run

@@ -1,16 +1,30 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 #include "ec_circuit.h"
 
-#define MAX_C_RATE_Q20 (INT32_C(50) << 20)
 #define ROOM_CDEG 2500
+
+/* The knots end at the first that is 1, and the slope says how many rows lie between the temperatures. */
+int ec_circuit_has_shape(const ec_cell_t *cell)
+{
+    const uint32_t rows_q23 = (uint32_t)((int32_t)cell->temperature_high_cdeg - cell->temperature_low_cdeg) *
+                              (uint32_t)cell->temperature_slope;
+    int last = 0;
+
+    while (last < cell->knot_count && EC_ROM_I16(&cell->soc_knots[last]) < EC_ONE_Q14) {
+        last++;
+    }
+    return last + 1 == cell->knot_count && (rows_q23 >> 23) + 1u == cell->temperature_count;
+}
 
 void ec_circuit_current(const ec_cell_t *cell, int32_t current_ua, uint32_t elapsed_ms, ec_current_t *current)
 {
     const int32_t c_rate_q20 = ec_mul(current_ua, cell->current_scale, cell->current_shift);
-    const int bad = ec_abs(c_rate_q20) > MAX_C_RATE_Q20 || current_ua == INT32_MAX || current_ua <= -INT32_MAX;
+    const int bad = ec_abs(c_rate_q20) > EC_MOST_C_RATE_Q20 || current_ua == INT32_MAX || current_ua <= -INT32_MAX;
     const int gap = elapsed_ms > EC_GAP_MS;
 
     current->c_rate_q20 = bad ? 0 : c_rate_q20;
+    current->excess_q20 = current->expected = 0;
+    current->reads = current->c_rate_q20 != 0;
     current->elapsed_ms = gap ? 0 : (int32_t)elapsed_ms;
     current->status = (uint8_t)((bad ? EC_BAD_CURRENT : 0u) | (gap ? EC_GAP : 0u));
 }

@@ -9,6 +9,8 @@
 #define EC_GAP_MS UINT32_C(900000)
 #define EC_HOUR_MS INT32_C(3600000)
 #define EC_PER_HOUR EC_Q(1, EC_HOUR_MS, 30 + 32 - 11) /* ec_mul_high by it takes ms in Q11 to hours in Q30 */
+#define EC_MOST_C_RATE_Q20 (INT32_C(50) << 20)
+#define EC_MOST_EXCESS_Q20 (INT32_C(24) << 20) /* so that the filter's loads stay below 128C */
 #define EC_HALF_Q30 (INT32_C(1) << 29)
 #define EC_LOAD_LIMIT_Q5 (INT32_C(1) << 22) /* four times the widest plausible span */
 
@@ -21,8 +23,11 @@ enum { EC_SERIES, EC_SERIES_LOW, EC_FAST, EC_MEDIUM, EC_MEDIUM_LOW, EC_SLOW, EC_
 typedef struct {
     int32_t c_rate_q20;     /* within 50C */
     int32_t low_c_rate_q20; /* the filter sets it: less the offset, through ec_circuit_low */
+    int32_t excess_q20;     /* the current at the moment of the voltages, less that one; within EC_MOST_EXCESS_Q20 */
     int32_t elapsed_ms;     /* 0 across a gap */
     uint8_t status;         /* EC_BAD_CURRENT and EC_GAP */
+    uint8_t reads;    /* whether it has the sensor's offset; exactly zero comes from a dead band, which hides it */
+    uint8_t expected; /* whether it is no reading at all, but what should have flowed */
 } ec_current_t;
 
 /* The model at one temperature. */
@@ -39,6 +44,9 @@ typedef struct {
 typedef struct {
     int32_t columns_q12[EC_COLUMNS]; /* voltage units, per C-rate for a resistance; below 2^27 */
 } ec_point_t;
+
+/* Whether a model's counts fit its tables. It reads nothing beyond the tables of a model whose counts are wrong. */
+int ec_circuit_has_shape(const ec_cell_t *cell);
 
 void ec_circuit_current(const ec_cell_t *cell, int32_t current_ua, uint32_t elapsed_ms, ec_current_t *current);
 

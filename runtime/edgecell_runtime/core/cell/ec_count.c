@@ -104,6 +104,9 @@ uint8_t ec_count_step(ec_count_t *state, const ec_cell_t *cell, int32_t voltage_
     int resting, loads = 0;
     uint8_t status;
 
+    if (!(state->flags & STARTED) && !ec_circuit_has_shape(cell)) {
+        return EC_BAD_MODEL;
+    }
     ec_circuit_current(cell, current_ua, elapsed_ms, &sample);
     status = (uint8_t)(sample.status |
                        ec_reading_status(cell->voltage_middle_mv, cell->voltage_span_mv, voltage_mv, temperature_cdeg));

@@ -1,5 +1,5 @@
 /* Versioned, checksummed records of saved bytes; not part of the core's interface. Each file that saves has its own
- * copy, and calls all of these. SPDX-License-Identifier: Apache-2.0 */
+ * copy. SPDX-License-Identifier: Apache-2.0 */
 #ifndef EC_RECORD_H
 #define EC_RECORD_H
 
@@ -29,7 +29,7 @@ static uint32_t take(const uint8_t **bytes, int count)
     return value;
 }
 
-static uint8_t *put_words(uint8_t *bytes, const int32_t *words, int count)
+static inline uint8_t *put_words(uint8_t *bytes, const int32_t *words, int count)
 {
     for (; count > 0; count--) {
         bytes = put(bytes, (uint32_t)*words++, 4);
@@ -52,12 +52,12 @@ static int take_words(const uint8_t **bytes, int32_t *words, int count, int32_t 
 }
 
 /* CRC-32 as in zlib. */
-static uint32_t crc(const uint8_t *bytes, int count)
+static uint32_t crc(const uint8_t *bytes, uint32_t count)
 {
     uint32_t value = UINT32_MAX;
     int bit;
 
-    for (; count > 0; count--) {
+    for (; count > 0u; count--) {
         value ^= *bytes++;
         for (bit = 0; bit < 8; bit++) {
             value = (value >> 1) ^ (value & 1u ? UINT32_C(0xEDB88320) : 0u);
@@ -66,13 +66,13 @@ static uint32_t crc(const uint8_t *bytes, int count)
     return ~value;
 }
 
-static void seal(uint8_t *bytes, int size, uint32_t version, uint32_t method, uint32_t model_id)
+static void seal(uint8_t *bytes, uint32_t size, uint32_t version, uint32_t method, uint32_t model_id)
 {
     put(put(put(bytes, version, 1), method, 1), model_id, 4);
     put(bytes + size - CRC_BYTES, crc(bytes, size - CRC_BYTES), CRC_BYTES);
 }
 
-static ec_restore_t unseal(const uint8_t *bytes, int size, uint32_t version, uint32_t method, uint32_t model_id)
+static ec_restore_t unseal(const uint8_t *bytes, uint32_t size, uint32_t version, uint32_t method, uint32_t model_id)
 {
     const uint8_t *tail = bytes + size - CRC_BYTES, *id = bytes + 2;
 

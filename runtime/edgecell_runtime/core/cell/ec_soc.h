@@ -7,7 +7,7 @@
 #ifndef EC_SOC_H
 #define EC_SOC_H
 
-#include "ec_base.h"
+#include "ec_private.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -27,6 +27,9 @@ extern "C" {
 #define EC_REVERSED_CURRENT 32u /* the voltage falls when the current says that it should rise */
 #define EC_MISSIZED_CURRENT 64u /* the voltage answers six times too much or too little: check the capacity */
 #define EC_FROZEN 128u          /* the voltage has stopped moving although current flows; it is not used */
+
+/* A step that finds a model's counts at odds with its tables does nothing, and returns all of these. */
+#define EC_BAD_MODEL (EC_NO_CURRENT | EC_REVERSED_CURRENT | EC_MISSIZED_CURRENT | EC_FROZEN)
 
 /* A cell model. `edgecell export` writes it, with the unit and format of each field. */
 typedef struct {
@@ -57,56 +60,30 @@ typedef struct {
     const void *soc_map;
 } ec_cell_t;
 
-/* What the cells of a pack share, 108 bytes. Its fields are private. Voltages are in the model's voltage units. */
+/* A cell by itself, 128 bytes. Its fields are private. */
 typedef struct {
-    uint8_t flags;
-    uint8_t centre_q7; /* of the SOC's recent swings */
-    uint16_t age;      /* since a start under load, in 256 ms */
-    int16_t window_ms;
-    int16_t reading_ms;     /* the part of the window in which the current did not read zero */
-    int16_t resistance_q13; /* its scale, less 1 */
-    int16_t bias_q12;       /* the lasting error of the voltage, in its own sigmas */
-    int16_t hysteresis_q14;
-    int16_t roughness_q2;    /* how far the voltage jumps in ways that the circuit does not */
-    int16_t last_load;       /* the overpotential in the last window */
-    int16_t seen;            /* fading sums of the voltage's steps, */
-    int16_t expected;        /* of the circuit's, */
-    int16_t along;           /* and of the former in the direction of the latter */
-    int32_t offset_q26;      /* of the current sensor, C-rate */
-    int32_t branches_q20[3]; /* C-rate */
-    int32_t charge_q11;      /* over the open window, C-rate times ms */
-    int32_t low_charge_q11;  /* the same within the knee */
-    int32_t covariance[15];  /* see ec_covariance.h; last, as small chips reach the first bytes more cheaply */
+    ec_shared_t pack;
+    ec_own_t own;
+} ec_soc_t;
+
+/* What the cells of a pack share. Its fields are private. */
+typedef struct {
+    ec_shared_t shared;
+    ec_round_t round;
 } ec_pack_state_t;
 
-/* What every cell has for itself. Its fields are private. */
-typedef struct {
-    int32_t soc_q30;  /* when the window opened */
-    int32_t gain_q26; /* the model's capacity over the cell's, less 1 */
-    int32_t sum;      /* voltage times ms over the window; while its SOC is on trial, how far off that lies, Q30 */
-    int16_t lag_q15;  /* the display SOC less the SOC, when the window opened */
-    int16_t last_voltage;
-    uint16_t sigma_q16;
-    uint8_t still_q8; /* the SOC counted since the voltage last moved */
-    uint8_t flags;
-} ec_own_t;
-
-/* One cell of a pack, 56 bytes. Its fields are private. */
+/* One cell of a pack, 60 bytes. Its fields are private. */
 typedef struct {
     ec_own_t own;
     uint8_t status;
+    uint8_t part;            /* in the round; see ec_step.h */
     int16_t lost_health_q15; /* kept for reading, which is most of what a pack costs */
     int16_t bias_q12;
-    int16_t distance_q15; /* this and the next only pass between the stages of a step */
+    int16_t distance_q15; /* this and the next two only pass between the stages of a round */
     int32_t passed;
+    int32_t surprise_q5;
     int32_t covariance[6]; /* of how far its SOC, gain and bias lie from the pack's */
 } ec_pack_cell_t;
-
-/* A cell by itself, 128 bytes. Its fields are private. */
-typedef struct {
-    ec_pack_state_t pack;
-    ec_own_t own;
-} ec_soc_t;
 
 /* One cell's charge count, re-anchored at rest. Its fields are private. */
 typedef struct {
@@ -161,8 +138,8 @@ void ec_pack_init(ec_pack_state_t *state, ec_pack_cell_t *cells, uint16_t count,
 void ec_pack_set(ec_pack_state_t *state, ec_pack_cell_t *cells, uint16_t count, const ec_cell_t *model,
                  const int32_t *soc_ppm);
 
-/* Returns the bits of all cells together. One step corrects them all, once in 20 s for more than four cells and
- * once in 30 s for more than eight. */
+/* Returns the bits of all cells together. More than four cells are corrected once in 20 s, and more than eight once in
+ * 30 s. They spread that work, and their start, over the steps that follow, unless those lie 10 s or more apart. */
 uint8_t ec_pack_step(ec_pack_state_t *state, ec_pack_cell_t *cells, uint16_t count, const ec_cell_t *model,
                      const int32_t *voltage_mv, int32_t current_ua, const int32_t *temperature_cdeg,
                      uint32_t elapsed_ms);

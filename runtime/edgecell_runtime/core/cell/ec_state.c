@@ -1,6 +1,8 @@
 /* A cell's state as bytes that mean the same on every chip. docs/export.md gives their layout.
  * SPDX-License-Identifier: Apache-2.0 */
+#include "ec_belief.h"
 #include "ec_record.h"
+#include "ec_saved.h"
 #include "ec_series.h"
 
 #define KALMAN_VERSION 2u
@@ -21,11 +23,9 @@ static uint8_t *put_half(uint8_t *bytes, int16_t half)
     return put(bytes, (uint16_t)half, 2);
 }
 
-/* Writes the parts that every record has, and returns where the cell's own filter goes. */
-static uint8_t *put_kalman(uint8_t *bytes, const ec_pack_state_t *pack, const ec_own_t *own)
+uint8_t *ec_saved_put_shared(uint8_t *next, const ec_shared_t *pack)
 {
-    uint8_t *next = put_words(bytes + HEAD_BYTES, pack->covariance, 15);
-
+    next = put_words(next, pack->covariance, 15);
     next = put_words(put_words(next, &pack->offset_q26, 1), pack->branches_q20, 3);
     next = put_words(put_words(next, &pack->charge_q11, 1), &pack->low_charge_q11, 1);
     next = put_half(put_half(next, pack->window_ms), pack->reading_ms);
@@ -33,28 +33,39 @@ static uint8_t *put_kalman(uint8_t *bytes, const ec_pack_state_t *pack, const ec
     next = put_half(put_half(next, pack->hysteresis_q14), pack->roughness_q2);
     next = put_half(put_half(next, pack->last_load), pack->seen);
     next = put_half(put_half(next, pack->expected), pack->along);
-    next = put(put(put(next, pack->age, 2), pack->centre_q7, 1), pack->flags, 1);
+    return put(put(put(next, pack->age, 2), pack->centre_q7, 1), pack->flags, 1);
+}
 
+static uint8_t *put_own(uint8_t *next, const ec_own_t *own)
+{
     next = put_words(put_words(put_words(next, &own->soc_q30, 1), &own->gain_q26, 1), &own->sum, 1);
     next = put_half(put_half(next, own->lag_q15), own->last_voltage);
     return put(put(put(next, own->sigma_q16, 2), own->still_q8, 1), own->flags, 1);
 }
 
+uint8_t *ec_saved_put_cell(uint8_t *next, const ec_pack_state_t *state, const ec_pack_cell_t *cell)
+{
+    ec_own_t own = cell->own;
+
+    if (cell->part & EC_OWED) {
+        ec_belief_move(&own, state->round.soc_change_q28, state->round.gain_change_q28);
+    }
+    return put_half(put_words(put_own(next, &own), cell->covariance, 6), cell->bias_q12);
+}
+
 void ec_soc_save(const ec_soc_t *state, uint32_t model_id, uint8_t bytes[EC_SOC_SAVED_BYTES])
 {
     ec_clear(bytes, EC_SOC_SAVED_BYTES);
-    put_kalman(bytes, &state->pack, &state->own);
+    put_own(ec_saved_put_shared(bytes + HEAD_BYTES, &state->pack), &state->own);
     seal(bytes, EC_SOC_SAVED_BYTES, KALMAN_VERSION, KALMAN, model_id);
 }
 
 void ec_pack_save(const ec_pack_state_t *state, const ec_pack_cell_t *cell, uint32_t model_id,
                   uint8_t bytes[EC_SOC_SAVED_BYTES])
 {
-    put_half(put_words(put_kalman(bytes, state, &cell->own), cell->covariance, 6), cell->bias_q12);
+    ec_saved_put_cell(ec_saved_put_shared(bytes + HEAD_BYTES, &state->shared), state, cell);
     seal(bytes, EC_SOC_SAVED_BYTES, KALMAN_VERSION, KALMAN, model_id);
 }
-
-/* A checksum shows that the bytes are whole. The functions below return whether the core's arithmetic can take them. */
 
 static int take_covariance(const uint8_t **next, int32_t *covariance, int states)
 {
@@ -66,7 +77,7 @@ static int take_covariance(const uint8_t **next, int32_t *covariance, int states
     return sound;
 }
 
-static int sums_are_sound(const ec_pack_state_t *pack, const ec_own_t *own)
+static int sums_are_sound(const ec_shared_t *pack, const ec_own_t *own)
 {
     const int32_t early_ms = ec_min(pack->window_ms, EC_WINDOW_MS), late_ms = pack->window_ms - early_ms;
     const int32_t most_q11 =
@@ -76,7 +87,7 @@ static int sums_are_sound(const ec_pack_state_t *pack, const ec_own_t *own)
     return ec_abs(pack->charge_q11) <= most_q11 && ec_abs(pack->low_charge_q11) <= most_q11 && ec_abs(own->sum) <= most;
 }
 
-static int take_pack(const uint8_t **next, ec_pack_state_t *pack)
+int ec_saved_take_shared(const uint8_t **next, ec_shared_t *pack)
 {
     int sound = take_covariance(next, pack->covariance, EC_PACK_STATES);
 
@@ -100,7 +111,7 @@ static int take_pack(const uint8_t **next, ec_pack_state_t *pack)
     return sound;
 }
 
-static int take_cell(const uint8_t **next, ec_pack_cell_t *cell)
+int ec_saved_take_cell(const uint8_t **next, const ec_shared_t *pack, ec_pack_cell_t *cell)
 {
     ec_own_t *own = &cell->own;
     int sound = take_words(next, &own->soc_q30, 1, 0, EC_ONE_Q30);
@@ -114,12 +125,18 @@ static int take_cell(const uint8_t **next, ec_pack_cell_t *cell)
     own->flags = (uint8_t)take(next, 1);
     sound &= own->sigma_q16 <= EC_ONE_Q15 && (own->flags & (EC_STARTED | EC_ON_TRIAL)) != (EC_STARTED | EC_ON_TRIAL);
     sound &= take_covariance(next, cell->covariance, EC_OWN_STATES);
-    return sound & take_half(next, &cell->bias_q12, -EC_BIAS_LIMIT_Q12, EC_BIAS_LIMIT_Q12);
+    sound &= take_half(next, &cell->bias_q12, -EC_BIAS_LIMIT_Q12, EC_BIAS_LIMIT_Q12);
+    if (!sound || !sums_are_sound(pack, own)) {
+        return 0;
+    }
+    cell->status = cell->part = 0;
+    ec_series_keep_health(cell);
+    return 1;
 }
 
 /* Version 1 had no bias, so its covariance was too sure. Only the SOC's variance is kept, and the next step opens the
  * rest. The open window's charge is counted. */
-static int take_first_version(const uint8_t *next, ec_pack_state_t *pack, ec_own_t *own)
+static int take_first_version(const uint8_t *next, ec_shared_t *pack, ec_own_t *own)
 {
     const uint32_t flags = take(&next, 1), window_ms = take(&next, 2), shown = 4u;
     int32_t charge_q12, display_q30;
@@ -155,7 +172,7 @@ static int take_first_version(const uint8_t *next, ec_pack_state_t *pack, ec_own
 }
 
 /* Into a pack and a cell of zero bytes. */
-static ec_restore_t take_kalman(ec_pack_state_t *pack, ec_pack_cell_t *cell, uint32_t model_id, const uint8_t *bytes)
+static ec_restore_t take_kalman(ec_shared_t *pack, ec_pack_cell_t *cell, uint32_t model_id, const uint8_t *bytes)
 {
     const uint8_t *next = bytes + HEAD_BYTES;
     const int first = bytes[0] == FIRST_VERSION;
@@ -169,7 +186,7 @@ static ec_restore_t take_kalman(ec_pack_state_t *pack, ec_pack_cell_t *cell, uin
     if (first) {
         sound = take_first_version(next, pack, &cell->own);
     } else {
-        sound = take_pack(&next, pack) && take_cell(&next, cell) && sums_are_sound(pack, &cell->own);
+        sound = ec_saved_take_shared(&next, pack) && ec_saved_take_cell(&next, pack, cell);
     }
     return sound ? EC_RESTORED : EC_UNREADABLE;
 }
@@ -179,7 +196,8 @@ ec_restore_t ec_soc_restore(ec_soc_t *state, uint32_t model_id, const uint8_t by
     ec_pack_cell_t cell;
     ec_restore_t result;
 
-    ec_pack_init(&state->pack, &cell, 1, 0);
+    ec_clear(&state->pack, sizeof state->pack);
+    ec_clear(&cell, sizeof cell);
     result = take_kalman(&state->pack, &cell, model_id, bytes);
     if (result == EC_RESTORED) {
         state->own = cell.own;
@@ -193,16 +211,18 @@ ec_restore_t ec_soc_restore(ec_soc_t *state, uint32_t model_id, const uint8_t by
 ec_restore_t ec_pack_restore(ec_pack_state_t *state, ec_pack_cell_t *cell, uint32_t model_id,
                              const uint8_t bytes[EC_SOC_SAVED_BYTES])
 {
-    ec_pack_state_t pack;
+    ec_shared_t pack;
     ec_restore_t result;
 
-    ec_pack_init(&pack, cell, 1, 0);
+    ec_clear(&pack, sizeof pack);
+    ec_clear(cell, sizeof *cell);
     result = take_kalman(&pack, cell, model_id, bytes);
     if (result != EC_RESTORED) {
         ec_clear(cell, sizeof *cell);
         return result;
     }
-    *state = pack;
+    state->shared = pack;
+    state->round.stage = 0;
     ec_series_keep_health(cell);
     /* A cell that was saved by itself has no filter of its own yet, and its window is not the pack's. */
     if (cell->covariance[EC_VARIANCE(EC_BIAS)] == 0 && pack.covariance[0] != 0) {

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from edgecell_runtime.arrays import Floats, Ints
+from edgecell_runtime.cell.gaps import GAP_S
 from edgecell_runtime.cell.model import (
     LOADS,
     Circuit,
@@ -16,7 +17,6 @@ from edgecell_runtime.cell.model import (
     low_current,
     terminal_voltage,
 )
-from edgecell_runtime.cell.sample import GAP_S
 from edgecell_trainer.cell.labelling.count import HIDDEN
 from edgecell_trainer.cell.labelling.labels import CHANNEL, RESISTANCE, Run
 

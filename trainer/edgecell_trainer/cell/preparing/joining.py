@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from edgecell_runtime.cell.sample import GAP_S
+from edgecell_runtime.cell.gaps import GAP_S
 from edgecell_runtime.log import Log
 
 _COLUMNS = ("time_s", "voltage_v", "current_a", "temperature_c")

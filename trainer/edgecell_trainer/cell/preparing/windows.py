@@ -8,8 +8,8 @@ import numpy as np
 
 from edgecell_runtime.arrays import Bools, Floats, Ints
 from edgecell_runtime.cell.filter.belief import WINDOW_S
+from edgecell_runtime.cell.gaps import GAP_S
 from edgecell_runtime.cell.model import ROOM_TEMPERATURE_C
-from edgecell_runtime.cell.sample import GAP_S
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
 from edgecell_trainer.reading.summary import longest_step_s

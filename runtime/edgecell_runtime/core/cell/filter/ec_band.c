@@ -7,19 +7,19 @@ EC_APART int32_t branches_q5(const ec_point_t *point, int32_t c_rate_q20)
     return ec_circuit_drop_q5(ec_circuit_resistance(point, EC_FAST, EC_LOADS), c_rate_q20);
 }
 
-void ec_band_find(const ec_step_t *step, const ec_pack_cell_t *cell, int32_t soc_q30, ec_band_t *band)
+void ec_band_find(const ec_step_t *step, const ec_window_t *sample, const ec_pack_cell_t *cell, int32_t soc_q30,
+                  ec_band_t *band)
 {
-    const int32_t voltage_q5 = 32 * ec_circuit_voltage(step->model, step->voltage_mv[cell - step->cells]);
     int32_t drop_q5, unloaded_q5, new_q5, old_q5, doubt_q5;
     ec_curve_t curve;
     ec_point_t point;
 
-    ec_curve_at(step->model, ec_step_temperature(step, cell), &curve);
+    ec_curve_at(step->model, cell->distance_q15, &curve);
     ec_circuit_at(&curve, soc_q30, &point);
-    drop_q5 = ec_circuit_drop_q5(point.columns_q12[EC_SERIES], step->current.c_rate_q20) +
-              ec_circuit_drop_q5(point.columns_q12[EC_SERIES_LOW], step->current.low_c_rate_q20);
-    unloaded_q5 = voltage_q5 - drop_q5;
-    new_q5 = ec_times(branches_q5(&point, step->current.c_rate_q20), EC_START_BRANCHES(8));
+    drop_q5 = ec_circuit_drop_q5(point.columns_q12[EC_SERIES], sample->c_rate_q20 + sample->excess_q20) +
+              ec_circuit_drop_q5(point.columns_q12[EC_SERIES_LOW], sample->low_c_rate_q20);
+    unloaded_q5 = cell->passed - drop_q5;
+    new_q5 = ec_times(branches_q5(&point, sample->c_rate_q20), EC_START_BRANCHES(8));
     old_q5 = branches_q5(&point, step->pack->branches_q20[1]);
     doubt_q5 = ec_times(ec_circuit_q5(&point, EC_ERROR) + ec_circuit_q5(&point, EC_HYSTERESIS), EC_START_DOUBT(8));
     doubt_q5 += ec_times(ec_abs(drop_q5), EC_START_DROP(8));

@@ -16,6 +16,7 @@ EC_SMALL int32_t ec_first_hysteresis_q14(int32_t soc_q30)
     return (soc_q30 >> 15) - EC_ONE_Q14;
 }
 
-void ec_band_find(const ec_step_t *step, const ec_pack_cell_t *cell, int32_t soc_q30, ec_band_t *band);
+void ec_band_find(const ec_step_t *step, const ec_window_t *sample, const ec_pack_cell_t *cell, int32_t soc_q30,
+                  ec_band_t *band);
 
 #endif

@@ -10,7 +10,7 @@ int32_t ec_belief_unseen(int32_t points_q10, const ec_window_t *window)
 {
     const int32_t sigma_q16 = (points_q10 * EC_Q(1, 100, 16)) >> 10;
 
-    if (window->reading_q15 == EC_ONE_Q15) {
+    if (window->reading_q15 == EC_ONE_Q15 || window->expected) {
         return 0;
     }
     return ec_belief_growth(ec_mul_q15(sigma_q16 * sigma_q16, EC_ONE_Q15 - window->reading_q15), window->hours_q30);

@@ -27,7 +27,7 @@ EC_HOT int32_t weighed_q10(const ec_step_t *step, int weight, int32_t cause)
 static void weigh_errors(const ec_step_t *step, const ec_window_t *window, const ec_curve_t *curve,
                          const ec_point_t *point, int32_t slow_q5, int32_t *terms)
 {
-    const ec_pack_state_t *pack = step->pack;
+    const ec_shared_t *pack = step->pack;
     const int32_t outside_q15 = ec_curve_outside_q15(curve), span = ec_circuit_span_q5(step->model) >> (5 + 6);
     const int32_t fit = point->columns_q12[EC_ERROR] >> 12, hysteresis = point->columns_q12[EC_HYSTERESIS] >> 12;
     const int32_t load = (ec_min(ec_abs(terms[EC_LOAD]) >> 5, INT16_MAX) *
@@ -107,14 +107,14 @@ static int voltage_at_knee(const ec_curve_t *curve, int32_t voltage_q5)
 
 EC_CALLED void ec_evidence(const ec_step_t *step, const ec_window_t *window, const ec_pack_cell_t *cell, int32_t *terms)
 {
-    const ec_pack_state_t *pack = step->pack;
+    const ec_shared_t *pack = step->pack;
     const int32_t soc_q30 = ec_soc_clamp(cell->own.soc_q30 - ec_mul_q15(window->moved_q30, window->back_q15));
     const int32_t reach_q16 = ec_times(ec_root(ec_soc_variance(step, cell)), EC_REACH(8));
     int32_t ocv_q5, bias_q5, slow_q5, expected_q5, distance_q30;
     ec_curve_t curve;
     ec_point_t point;
 
-    ec_curve_at(step->model, ec_step_temperature(step, cell), &curve);
+    ec_curve_at(step->model, cell->distance_q15, &curve);
     ec_circuit_at(&curve, soc_q30, &point);
     slow_q5 = load_q5(window, &point, EC_MEDIUM, EC_LOADS);
     terms[EC_LOAD] = load_q5(window, &point, 0, EC_MEDIUM) + slow_q5;

@@ -21,6 +21,7 @@ enum {
     EC_VOLTAGE_STEP, /* since the last window */
     EC_TERMS
 };
+typedef char ec_round_holds_the_terms[sizeof((ec_round_t *)0)->means == EC_TERMS * sizeof(int32_t) ? 1 : -1];
 
 /* The sigma of a cell's own bias: its channel's offset, and its resistance's difference from the pack's. */
 static inline int32_t ec_own_lasting_q5(const ec_cell_t *model, int32_t load_q5)

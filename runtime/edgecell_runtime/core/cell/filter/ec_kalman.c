@@ -2,8 +2,6 @@
 #include "ec_kalman.h"
 
 #include "ec_belief.h"
-#include "ec_observe.h"
-#include "ec_series.h"
 #include "ec_watch.h"
 
 #define MOST_DOUBT_Q23 EC_Q(3, 8, 23) /* so that the sum of the variances fits */
@@ -12,7 +10,7 @@
  * jumped by far more than either explains. */
 static int follow_jumps(const ec_step_t *step, const ec_window_t *window, const int32_t *means, int32_t usual_q5)
 {
-    ec_pack_state_t *pack = step->pack;
+    ec_shared_t *pack = step->pack;
     const int32_t load_step_q5 = ec_with_resistance(pack, means[EC_LOAD] - 32 * (int32_t)pack->last_load);
     const int32_t due_q5 = ec_clamp(load_step_q5 + ec_mul_high(8 * means[EC_SLOPE], window->moved_q30),
                                     -EC_LOAD_LIMIT_Q5, EC_LOAD_LIMIT_Q5);
@@ -42,11 +40,10 @@ static void allow_unseen(const ec_step_t *step, const ec_window_t *window, const
     ec_covariance_widen_soc(step->pack->covariance, EC_PACK_STATES, ec_belief_unseen(points_q10, window));
 }
 
-/* Correct what the cells share from their mean surprise. The corrections stay in `measurement`. */
 EC_APART void correct_pack(const ec_step_t *step, const ec_window_t *window, const int32_t *means,
                            ec_measurement_t *measurement)
 {
-    ec_pack_state_t *pack = step->pack;
+    ec_shared_t *pack = step->pack;
     const int32_t by_time_q15 = ec_mul_high(window->elapsed_ms << 7, step->model->error_rate_q30 << 10);
     const int32_t by_charge_q15 = ec_mul_high(ec_abs(window->moved_q30), step->model->error_charge_q8 << 12);
     const int first = pack->age < EC_FIRST_S(2); /* the age counts nearly in quarters of a second */
@@ -60,7 +57,7 @@ EC_APART void correct_pack(const ec_step_t *step, const ec_window_t *window, con
     slopes[EC_GAIN] = 0;
     slopes[EC_BIAS] = means[EC_LASTING];
     slopes[EC_OFFSET] = false_current ? 0 : -ec_mul_q15(means[EC_TOTAL_DROP] >> 5, window->reading_q15);
-    slopes[EC_RESISTANCE] = false_current ? 0 : means[EC_LOAD] >> 2;
+    slopes[EC_RESISTANCE] = false_current || window->drifted ? 0 : means[EC_LOAD] >> 2;
     measurement->surprise_q5 = means[EC_SURPRISE];
     measurement->noise_q5 = means[EC_PASSING];
     measurement->readings_q15 = ec_clamp(by_time_q15 + by_charge_q15 + first_q15, 0, EC_ONE_Q15);
@@ -78,21 +75,18 @@ EC_APART void correct_pack(const ec_step_t *step, const ec_window_t *window, con
                                              EC_LEAST_RESISTANCE_Q13, EC_MOST_RESISTANCE_Q13);
 }
 
-void ec_kalman_correct(const ec_step_t *step, const ec_window_t *window)
+int ec_kalman_correct(const ec_step_t *step, const ec_window_t *window, const int32_t *means, int fresh,
+                      ec_measurement_t *measurement)
 {
-    ec_pack_state_t *pack = step->pack;
-    int32_t means[EC_TERMS];
-    const int fresh =
-        step->series ? step->series->gather(step, window, means) : ec_observe(step, window, step->cells, means);
+    ec_shared_t *pack = step->pack;
     const int was_held = pack->flags & EC_HELD, was_knee = pack->flags & EC_WAS_KNEE;
     int held = 0;
-    ec_measurement_t measurement;
 
     if (window->live > 0u) {
         const int32_t usual_q5 = ec_of_span_q5(step->model, (ec_trust_q10(step, EC_JUMP) * EC_Q(1, 100, 15)) >> 10) +
                                  ec_times(8 * (int32_t)pack->roughness_q2, EC_JUMP_ROUGH(8));
 
-        ec_watch_current(step, window, means, fresh || was_held || window->held);
+        ec_watch_current(step, window, means, fresh || was_held || window->held || window->drifted);
         held = !fresh && follow_jumps(step, window, means, usual_q5) && !was_held;
         pack->last_load = (int16_t)ec_clamp((means[EC_LOAD] + 16) >> 5, -INT16_MAX, INT16_MAX);
         /* A jump that lasts is another battery's, except at an end of the curve, where the voltage moves by itself. */
@@ -102,22 +96,19 @@ void ec_kalman_correct(const ec_step_t *step, const ec_window_t *window)
         }
     }
     pack->flags = (uint8_t)((pack->flags & ~EC_HELD) | (held || window->held ? EC_HELD : 0u));
-    if ((pack->flags & EC_VERDICT) || (step->current.status & EC_BAD_CURRENT)) {
+    if ((pack->flags & EC_VERDICT) || window->bad_current) {
         blur(pack->covariance, ec_mul_q15(window->hours_q30, EC_HIDDEN_C(15)));
     } else if (window->live == 0u && (step->cells->own.flags & EC_FROZEN)) {
         blur(pack->covariance, ec_abs(window->moved_q30)); /* the current may be frozen too */
     }
-    if (window->live > 0u && !held) {
-        if (window->reading_q15 < EC_ONE_Q15) {
-            allow_unseen(step, window, means);
-        }
-        correct_pack(step, window, means, &measurement);
-        if (step->series) {
-            step->series->correct(step, window, means, &measurement);
-        } else {
-            ec_belief_move(&step->cells->own, measurement.slopes_q5[EC_SOC], measurement.slopes_q5[EC_GAIN]);
-        }
+    if (window->live == 0u || held) {
+        return 0;
     }
+    if (window->reading_q15 < EC_ONE_Q15) {
+        allow_unseen(step, window, means);
+    }
+    correct_pack(step, window, means, measurement);
+    return 1;
 }
 
 /* What is reported beside the filter's own variance, without changing what it believes. A resistance far from the
@@ -135,14 +126,13 @@ static int32_t doubt_variance(const ec_step_t *step)
     return ec_covariance_of(least_q30) + ec_covariance_of(ec_min(mismatch_q23, MOST_DOUBT_Q23) << 7);
 }
 
-void ec_kalman_report(const ec_step_t *step)
+void ec_kalman_report(const ec_step_t *step, ec_pack_cell_t *cell, const ec_pack_cell_t *end)
 {
     const int32_t bias_q8 = step->pack->bias_q12 >> 4, doubt = doubt_variance(step);
     const int32_t wider_q8 = (((bias_q8 * bias_q8) >> 8) * ec_trust_q10(step, EC_DISAGREEMENT)) >> 10;
     const int32_t scale_q10 = ec_min((step->model->sigma_scale_q10 * (EC_REPORT(8) + wider_q8)) >> 8, INT16_MAX);
-    ec_pack_cell_t *cell;
 
-    for (cell = step->cells; cell != step->end; cell++) {
+    for (; cell != end; cell++) {
         const int32_t variance = ec_soc_variance(step, cell);
         int32_t sigma_q16 = EC_ONE_Q15;
 

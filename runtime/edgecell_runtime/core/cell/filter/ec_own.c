@@ -5,11 +5,11 @@
 
 void ec_clear(void *state, uint16_t size)
 {
-    volatile uint8_t *byte = (uint8_t *)state; /* volatile, or the compiler would link memset */
+    volatile uint8_t *byte = (uint8_t *)state + size; /* volatile, or the compiler would link memset */
 
-    for (; size > 0u; size--) {
-        *byte++ = 0;
-    }
+    do {
+        *--byte = 0;
+    } while (byte != state);
 }
 
 void ec_own_init(ec_own_t *own, int32_t soc_ppm)
@@ -59,7 +59,7 @@ int32_t ec_own_health_q15(const ec_own_t *own)
     return ec_min(health_q15, EC_ONE_Q15 * 4 / 3);
 }
 
-void ec_own_read(const ec_pack_state_t *pack, const ec_own_t *own, ec_estimate_t *estimate)
+void ec_own_read(const ec_shared_t *pack, const ec_own_t *own, ec_estimate_t *estimate)
 {
     const int32_t pending_q30 = ec_pending_q30(pack), counted_q30 = ec_counted_soc_q30(own, pending_q30);
     int32_t soc_q30 = counted_q30, display_lag_q30 = 0;
@@ -76,5 +76,5 @@ void ec_own_read(const ec_pack_state_t *pack, const ec_own_t *own, ec_estimate_t
     if (counted_q30 + display_lag_q30 != soc_q30 && (own->flags & EC_GIVEN) && (pack->flags & EC_SHOWN)) {
         estimate->display_ppm = ec_ppm(ec_soc_clamp(counted_q30 + display_lag_q30));
     }
-    estimate->sigma_ppm = own->sigma_q16 ? (own->sigma_q16 * (EC_SOC_FULL >> 6)) >> 10 : EC_SOC_FULL / 2;
+    estimate->sigma_ppm = ec_own_sigma_ppm(own);
 }

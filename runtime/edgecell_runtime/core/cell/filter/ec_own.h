@@ -14,12 +14,8 @@
 #define EC_DOUBTED 8u    /* the open window's voltage is not to be used */
 #define EC_WAS_LOW 16u   /* the last voltage was as with no cell */
 #define EC_UNPLUGGED 32u /* that has lasted, so the cell may be another one */
+#define EC_BORROWED 64u  /* the SOC on trial is another cell's, and is only shown */
 /* and EC_FROZEN, as in the status */
-
-static inline int ec_is_live(const ec_own_t *own)
-{
-    return !(own->flags & (EC_DOUBTED | EC_FROZEN));
-}
 
 /* A pack's figures leave out such cells, unless all are such. */
 static inline int ec_is_left_out(const ec_pack_cell_t *cell)
@@ -38,11 +34,17 @@ static inline int32_t ec_health_ppm(int32_t health_q15)
     return (health_q15 * (EC_SOC_FULL >> 6)) >> 9;
 }
 
+static inline int32_t ec_own_sigma_ppm(const ec_own_t *own)
+{
+    return own->sigma_q16 ? (own->sigma_q16 * (EC_SOC_FULL >> 6)) >> 10 : EC_SOC_FULL / 2;
+}
+
 static inline int32_t ec_counted_soc_q30(const ec_own_t *own, int32_t counted_q30)
 {
     return ec_soc_clamp(own->soc_q30 + ec_with_gain(counted_q30, own->gain_q26));
 }
 
+/* `size` is not 0. */
 void ec_clear(void *state, uint16_t size);
 void ec_own_init(ec_own_t *own, int32_t soc_ppm);
 /* Count a charge, which took this long, and let the display catch up. Returns whether a full cell spilled some. */
@@ -51,6 +53,6 @@ int ec_own_count(ec_own_t *own, int32_t counted_q30, int32_t elapsed_ms);
 void ec_own_move(ec_own_t *own, int32_t soc_q30);
 int32_t ec_own_health_q15(const ec_own_t *own);
 /* All but the health. */
-void ec_own_read(const ec_pack_state_t *pack, const ec_own_t *own, ec_estimate_t *estimate);
+void ec_own_read(const ec_shared_t *pack, const ec_own_t *own, ec_estimate_t *estimate);
 
 #endif

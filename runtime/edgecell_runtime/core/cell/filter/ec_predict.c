@@ -2,7 +2,6 @@
 #include "ec_predict.h"
 
 #include "ec_belief.h"
-#include "ec_series.h"
 
 /* A state's variance drifts, but not beyond its prior. */
 static void drift(int32_t *variance, const int32_t *prior, int32_t amount_q30)
@@ -25,10 +24,10 @@ static void fit_loads(ec_window_t *window)
     for (i = 0; i < EC_LOADS; i++) {
         window->loads[i] >>= shift;
     }
-    window->to_q5 = 12 - shift; /* 101C, the most that the filter's limits allow, needs a shift of 12 */
+    window->to_q5 = (uint8_t)(12 - shift); /* 101C, the most that the filter's limits allow, needs a shift of 12 */
 }
 
-static void advance_branches(ec_pack_state_t *pack, const ec_cell_t *model, ec_window_t *window)
+static void advance_branches(ec_shared_t *pack, const ec_cell_t *model, ec_window_t *window)
 {
     const int32_t ms = window->elapsed_ms, age = ec_min(pack->age + ((ms + 128) >> 8), (int32_t)EC_SETTLED);
     const int settled = age == (int32_t)EC_SETTLED;
@@ -39,8 +38,8 @@ static void advance_branches(ec_pack_state_t *pack, const ec_cell_t *model, ec_w
     int i;
 
     pack->age = (uint16_t)age;
+    window->loads[EC_SERIES] = window->c_rate_q20 + window->excess_q20;
     window->current_step_q20 = window->c_rate_q20 - pack->branches_q20[0];
-    window->loads[EC_SERIES] = window->c_rate_q20;
     window->loads[EC_SERIES_LOW] = window->low_c_rate_q20;
     for (i = 0; i < 3; i++) {
         const int32_t share_q15 = ec_max(ec_circuit_followed_q15(model, i, ms), least_q15);
@@ -57,7 +56,7 @@ static void advance_branches(ec_pack_state_t *pack, const ec_cell_t *model, ec_w
     fit_loads(window);
 }
 
-static void advance_hysteresis(ec_pack_state_t *pack, const ec_cell_t *model, const ec_window_t *window)
+static void advance_hysteresis(ec_shared_t *pack, const ec_cell_t *model, const ec_window_t *window)
 {
     const int32_t move_q14 = ec_mul_high(window->moved_q30, model->hysteresis_rate_q8 << 8);
 
@@ -78,7 +77,7 @@ static void widen_pack(const ec_step_t *step, const ec_window_t *window)
     ec_belief_fade(covariance, EC_PACK_STATES, &step->pack->bias_q12, window);
 }
 
-static int swings_deep(ec_pack_state_t *pack, int32_t soc_q7)
+static int swings_deep(ec_shared_t *pack, int32_t soc_q7)
 {
     const int32_t swing_q7 = EC_SWING(7);
     const int deep = ec_abs(soc_q7 - pack->centre_q7) >= swing_q7;
@@ -99,19 +98,17 @@ EC_CALLED void ec_predict(const ec_step_t *step, ec_window_t *window)
     if (ec_gasses(step->model) && window->counted_q30 > 0) {
         window->counted_q30 -= (window->counted_q30 >> 10) * ec_trust_q10(step, EC_GASSING_LOSS);
     }
-    window->live = 0;
     for (cell = step->cells; cell != step->end; cell++) {
         spilled |= ec_own_count(&cell->own, window->counted_q30, window->elapsed_ms) && (cell->own.flags & EC_STARTED);
         gain_q26 += ec_part(cell->own.gain_q26, shift);
         soc_q26 += ec_part(cell->own.soc_q30 >> 4, shift);
-        window->live = (uint16_t)(window->live + (ec_is_live(&cell->own) ? 1u : 0u));
     }
     gain_q26 = ec_clamp(ec_mean(gain_q26, step->count), EC_LEAST_GAIN_Q26, EC_MOST_GAIN_Q26);
     window->c_rate_q20 = ec_with_gain(window->c_rate_q20, gain_q26);
     window->low_c_rate_q20 = ec_with_gain(window->low_c_rate_q20, gain_q26);
     window->moved_q30 = ec_clamp(ec_with_gain(window->counted_q30, gain_q26), 1 - EC_HALF_Q30, EC_HALF_Q30 - 1);
     window->soc_q30 = ec_clamp(ec_mean(soc_q26, step->count), 0, EC_ONE_Q26) << 4;
-    window->deep = swings_deep(step->pack, window->soc_q30 >> 23);
+    window->deep = (uint8_t)swings_deep(step->pack, window->soc_q30 >> 23);
     renewal_q10 = ec_trust_q10(step, window->deep ? EC_DEEP_RENEWAL : EC_SHALLOW_RENEWAL);
     window->fade_q32 = ec_min(ec_mul_q15(ec_abs(window->moved_q30), renewal_q10), EC_ONE_Q30 >> 7) << 7;
     advance_branches(step->pack, step->model, window);
@@ -123,9 +120,6 @@ EC_CALLED void ec_predict(const ec_step_t *step, ec_window_t *window)
         ec_covariance_count(step->pack->covariance, EC_PACK_STATES, window->counted_q30, -(reading_hours_q30 >> 2));
     }
     widen_pack(step, window);
-    if (step->series) {
-        step->series->predict(step, window);
-    }
 }
 
 void ec_predict_gap(const ec_step_t *step, uint32_t elapsed_ms)
@@ -135,7 +129,7 @@ void ec_predict_gap(const ec_step_t *step, uint32_t elapsed_ms)
     const int32_t idle_ms = (int32_t)(elapsed_ms < most_idle_ms ? elapsed_ms : most_idle_ms);
     const int32_t idle_q30 =
         ec_mul_q15(ec_mul_high(4 * idle_ms, EC_Q(1, EC_HOUR_MS, 30 + 30 - 8)), EC_PARKED_C(15 + 8));
-    ec_pack_state_t *pack = step->pack;
+    ec_shared_t *pack = step->pack;
     const int32_t before_q20 = ec_abs(pack->branches_q20[0]), after_q20 = ec_abs(step->current.c_rate_q20);
     const int32_t flowing_q20 =
         ec_min(before_q20, after_q20) + ec_mul_q15(ec_max(before_q20, after_q20), EC_GAP_FLOW(15));

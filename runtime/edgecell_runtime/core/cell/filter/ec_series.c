@@ -23,7 +23,7 @@ void ec_series_keep_health(ec_pack_cell_t *cell)
 }
 
 /* Where the voltage does not show it, a cell is taken to lie near its pack. */
-static void restart_cell(const ec_pack_state_t *pack, ec_pack_cell_t *cell, int32_t mean_q30)
+static void restart_cell(const ec_shared_t *pack, ec_pack_cell_t *cell, int32_t mean_q30)
 {
     const int32_t apart_q30 = ec_min(ec_abs(mean_q30 - cell->own.soc_q30), EC_HALF_Q30);
 
@@ -32,7 +32,7 @@ static void restart_cell(const ec_pack_state_t *pack, ec_pack_cell_t *cell, int3
 }
 
 /* The doubt that every cell has is the pack's, and the rest each cell's own. */
-static void start_cells(const ec_step_t *step, int32_t least_q15)
+void ec_series_start(const ec_step_t *step, int32_t least_q15)
 {
     const int32_t mean_q30 = ec_step_mean_q30(step, EC_STARTED), common = ec_covariance_of(least_q15 << 15);
     ec_pack_cell_t *cell;
@@ -50,80 +50,72 @@ static void start_cells(const ec_step_t *step, int32_t least_q15)
     }
 }
 
-static void predict_cells(const ec_step_t *step, const ec_window_t *window)
+void ec_series_predict(const ec_window_t *window, ec_pack_cell_t *cell)
 {
-    const int32_t soc_growth = ec_belief_growth(OWN_SOC_DRIFT, window->hours_q30);
-    const int32_t gain_growth = ec_belief_growth(OWN_GAIN_DRIFT, ec_abs(window->moved_q30));
-    ec_pack_cell_t *cell;
+    int32_t *gain_variance = &cell->covariance[EC_VARIANCE(EC_GAIN)];
 
-    for (cell = step->cells; cell != step->end; cell++) {
-        int32_t *gain_variance = &cell->covariance[EC_VARIANCE(EC_GAIN)];
-
-        ec_covariance_count(cell->covariance, EC_OWN_STATES, window->counted_q30, 0);
-        ec_covariance_widen_soc(cell->covariance, EC_OWN_STATES, soc_growth);
-        *gain_variance = ec_min(*gain_variance + gain_growth, OWN_GAIN_VARIANCE);
-        ec_belief_fade(cell->covariance, EC_OWN_STATES, &cell->bias_q12, window);
-    }
+    ec_covariance_count(cell->covariance, EC_OWN_STATES, window->counted_q30, 0);
+    ec_covariance_widen_soc(cell->covariance, EC_OWN_STATES, ec_belief_growth(OWN_SOC_DRIFT, window->hours_q30));
+    *gain_variance =
+        ec_min(*gain_variance + ec_belief_growth(OWN_GAIN_DRIFT, ec_abs(window->moved_q30)), OWN_GAIN_VARIANCE);
+    ec_belief_fade(cell->covariance, EC_OWN_STATES, &cell->bias_q12, window);
 }
 
-/* Average what the live cells say, and keep in each its surprise, slope and distance. Returns as ec_observe. */
-static int gather_cells(const ec_step_t *step, const ec_window_t *window, int32_t *means)
+void ec_series_gather(const ec_step_t *step, ec_round_t *round, ec_pack_cell_t *cell)
 {
-    const int shift = ec_mean_shift(window->live);
+    const int shift = ec_mean_shift(round->window.live);
     int32_t terms[EC_TERMS];
-    int i, fresh = 0;
-    ec_pack_cell_t *cell;
+    const int fresh = ec_observe(step, &round->window, cell, terms);
+    int i;
 
-    ec_clear(means, sizeof terms);
-    for (cell = step->cells; cell != step->end; cell++) {
-        const int live = ec_is_live(&cell->own), lacking = ec_observe(step, window, cell, terms);
-
-        if (live) {
-            cell->own.sum = terms[EC_SURPRISE];
-            cell->passed = terms[EC_SLOPE];
-            cell->distance_q15 = (int16_t)terms[EC_DISTANCE];
-            fresh |= lacking;
-            for (i = 0; i < EC_TERMS; i++) {
-                means[i] += ec_part(terms[i], shift);
-            }
+    if (cell->part == EC_LIVE) {
+        cell->surprise_q5 = terms[EC_SURPRISE];
+        cell->passed = terms[EC_SLOPE];
+        cell->distance_q15 = (int16_t)terms[EC_DISTANCE];
+        round->fresh |= (uint8_t)fresh;
+        for (i = 0; i < EC_TERMS; i++) {
+            round->means[i] += ec_part(terms[i], shift);
         }
     }
-    for (i = 0; i < EC_TERMS; i++) {
-        means[i] = ec_mean(means[i], window->live);
-    }
-    return fresh;
 }
 
-/* Give every cell the pack's correction, and a live one its own, from how its surprise differs from the mean. */
-static void correct_cells(const ec_step_t *step, const ec_window_t *window, const int32_t *means,
-                          ec_measurement_t *measurement)
+/* From how its surprise differs from the mean. The corrections become the slopes. */
+EC_APART void measure_cell(const ec_step_t *step, const ec_round_t *round, ec_pack_cell_t *cell,
+                           ec_measurement_t *measurement)
 {
-    int32_t *slopes = measurement->slopes_q5;
-    const int32_t common_soc_q27 = slopes[EC_SOC] >> 1, common_gain_q27 = slopes[EC_GAIN] >> 1;
-    const int32_t sigma_q30 = ec_covariance_sigma_q30(step->pack->covariance);
-    const int32_t lasting_q5 = ec_own_lasting_q5(step->model, means[EC_LOAD]);
-    ec_pack_cell_t *cell;
+    const int32_t *means = round->means, sigma_q30 = ec_covariance_sigma_q30(step->pack->covariance);
+    /* The pack's error cancels in that difference only where the slopes agree. */
+    const int32_t unshared_q5 = ec_mul_high(4 * ec_abs(cell->passed - means[EC_SLOPE]), sigma_q30) * 2;
 
-    for (cell = step->cells; cell != step->end; cell++) {
-        int32_t soc_q27 = common_soc_q27, gain_q27 = common_gain_q27;
-
-        if (window->live > 1u && !(cell->own.flags & EC_DOUBTED)) {
-            /* The pack's error cancels in that difference only where the slopes agree. */
-            const int32_t unshared_q5 = ec_mul_high(4 * ec_abs(cell->passed - means[EC_SLOPE]), sigma_q30) * 2;
-
-            slopes[EC_SOC] = cell->passed;
-            slopes[EC_GAIN] = 0;
-            slopes[EC_BIAS] = lasting_q5;
-            measurement->surprise_q5 = cell->own.sum - means[EC_SURPRISE];
-            measurement->noise_q5 = ec_times(means[EC_PASSING], EC_OWN_NOISE(8)) + unshared_q5;
-            ec_belief_measure(cell->covariance, EC_OWN_STATES, &cell->bias_q12, cell->distance_q15 - means[EC_DISTANCE],
-                              measurement);
-            soc_q27 = ec_clamp(soc_q27 + (slopes[EC_SOC] >> 1), -EC_HALF_Q30, EC_HALF_Q30);
-            gain_q27 = ec_clamp(gain_q27 + (slopes[EC_GAIN] >> 1), -EC_HALF_Q30, EC_HALF_Q30);
-        }
-        ec_belief_move(&cell->own, 2 * soc_q27, 2 * gain_q27);
-        ec_series_keep_health(cell);
-    }
+    measurement->slopes_q5[EC_SOC] = cell->passed;
+    measurement->slopes_q5[EC_GAIN] = 0;
+    measurement->slopes_q5[EC_BIAS] = ec_own_lasting_q5(step->model, means[EC_LOAD]);
+    measurement->surprise_q5 = cell->surprise_q5 - means[EC_SURPRISE];
+    measurement->noise_q5 = ec_times(means[EC_PASSING], EC_OWN_NOISE(8)) + unshared_q5;
+    measurement->readings_q15 = round->readings_q15;
+    measurement->reopening_q15 = round->reopening_q15;
+    measurement->holds_gain = round->holds_gain;
+    ec_belief_measure(cell->covariance, EC_OWN_STATES, &cell->bias_q12, cell->distance_q15 - means[EC_DISTANCE],
+                      measurement);
 }
 
-const struct ec_series ec_series_stages = {start_cells, predict_cells, gather_cells, correct_cells};
+static int32_t together_q28(int32_t shared_q28, int32_t own_q28)
+{
+    return 2 * ec_clamp((shared_q28 >> 1) + (own_q28 >> 1), -EC_HALF_Q30, EC_HALF_Q30);
+}
+
+void ec_series_correct(const ec_step_t *step, const ec_round_t *round, ec_pack_cell_t *cell)
+{
+    int32_t soc_q28 = round->soc_change_q28, gain_q28 = round->gain_change_q28;
+
+    if (round->window.live > 1u && (cell->part & EC_LIVE)) {
+        ec_measurement_t measurement;
+
+        measure_cell(step, round, cell, &measurement);
+        soc_q28 = together_q28(soc_q28, measurement.slopes_q5[EC_SOC]);
+        gain_q28 = together_q28(gain_q28, measurement.slopes_q5[EC_GAIN]);
+    }
+    ec_belief_move(&cell->own, soc_q28, gain_q28);
+    ec_series_keep_health(cell);
+    cell->part = 0;
+}

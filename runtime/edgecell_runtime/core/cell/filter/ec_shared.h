@@ -1,4 +1,4 @@
-/* What the private fields of ec_pack_state_t mean: the states that a pack's cells share.
+/* What the private fields of ec_shared_t mean: the states that a pack's cells share.
  * SPDX-License-Identifier: Apache-2.0 */
 #ifndef EC_SHARED_H
 #define EC_SHARED_H
@@ -29,18 +29,18 @@
 #define EC_VERDICT_SHIFT 5
 #define EC_VERDICT (3u << EC_VERDICT_SHIFT) /* 0, or which of the three bits for a false current holds */
 
-EC_SMALL int32_t ec_with_resistance(const ec_pack_state_t *pack, int32_t load_q5)
+EC_SMALL int32_t ec_with_resistance(const ec_shared_t *pack, int32_t load_q5)
 {
     return load_q5 + ec_mul_q15(4 * load_q5, pack->resistance_q13);
 }
 
 /* The charge in the open window, over the model's capacity. */
-EC_SMALL int32_t ec_pending_q30(const ec_pack_state_t *pack)
+EC_SMALL int32_t ec_pending_q30(const ec_shared_t *pack)
 {
     return ec_mul_high(pack->charge_q11, EC_PER_HOUR);
 }
 
-EC_SMALL uint8_t ec_verdict_status(const ec_pack_state_t *pack)
+EC_SMALL uint8_t ec_verdict_status(const ec_shared_t *pack)
 {
     const unsigned verdict = (pack->flags & EC_VERDICT) >> EC_VERDICT_SHIFT;
 

@@ -20,3 +20,9 @@ int32_t ec_step_mean_q30(const ec_step_t *step, unsigned flag)
     }
     return count ? ec_ratio(sum_q14, (int32_t)count << 14) << 15 : EC_HALF_Q30;
 }
+
+void ec_step_keep_readings(const ec_step_t *step, ec_pack_cell_t *cell)
+{
+    cell->passed = 32 * ec_circuit_voltage(step->model, step->voltage_mv[cell - step->cells]);
+    cell->distance_q15 = (int16_t)ec_circuit_temperature(step->model, ec_step_temperature(step, cell));
+}

@@ -8,8 +8,7 @@
 
 /* The arguments of a step. */
 typedef struct {
-    const struct ec_series *series; /* null for one cell, so that its program does not link what only a pack needs */
-    ec_pack_state_t *pack;
+    ec_shared_t *pack;
     ec_pack_cell_t *cells, *end;
     uint16_t count;
     const ec_cell_t *model;
@@ -18,7 +17,13 @@ typedef struct {
     ec_current_t current;
 } ec_step_t;
 
-/* While cells are checked, `passed` holds the width of each one's band, and distance_q15 the sigma that
+/* A cell's part in a closed window. `passed` then holds its mean voltage in Q5, and distance_q15 its temperature. */
+#define EC_WATCHED 1u /* its voltage is frozen, and is only watched */
+#define EC_LIVE 2u    /* its voltage is used */
+#define EC_OWED 4u    /* it has yet to get the pack's correction */
+#define EC_WAITS 8u   /* in place of those: its SOC is to be checked, against one voltage and temperature */
+
+/* Once cells are checked, `passed` holds the width of each one's band, and distance_q15 the sigma that
  * it adds, or one of these. */
 #define EC_NOT_CHECKED INT16_C(-1)
 #define EC_LOST INT16_MAX
@@ -36,7 +41,7 @@ EC_SMALL int32_t ec_step_temperature(const ec_step_t *step, const ec_pack_cell_t
 /* The pack's and the cell's own together, below 2. */
 EC_SMALL int32_t ec_soc_variance(const ec_step_t *step, const ec_pack_cell_t *cell)
 {
-    return step->pack->covariance[0] + (step->series ? cell->covariance[0] : 0);
+    return step->pack->covariance[0] + (step->count > 1u ? cell->covariance[0] : 0);
 }
 
 /* For a mean over n values below 2^29: add up ec_part of each with ec_mean_shift(n), and give the sum to ec_mean. */
@@ -51,6 +56,9 @@ EC_SMALL int32_t ec_part(int32_t value, int shift)
 }
 
 int32_t ec_mean(int32_t sum, uint16_t count);
+
+/* Keep a cell's plausible voltage in `passed`, and its temperature in distance_q15. */
+void ec_step_keep_readings(const ec_step_t *step, ec_pack_cell_t *cell);
 
 /* The mean SOC of the cells that have this flag, or a half if none has. */
 int32_t ec_step_mean_q30(const ec_step_t *step, unsigned flag);

@@ -32,7 +32,7 @@ EC_CALLED void ec_watch_voltage(const ec_step_t *step, const ec_window_t *window
     }
 }
 
-static void set_flag(ec_pack_state_t *pack, unsigned flag, int on)
+static void set_flag(ec_shared_t *pack, unsigned flag, int on)
 {
     pack->flags = (uint8_t)((pack->flags & ~flag) | (on ? flag : 0u));
 }
@@ -52,7 +52,7 @@ static int16_t summed(int32_t sum, int32_t kept_q15, int32_t more_q5)
     return (int16_t)ec_clamp((sum * kept_q15 + EC_ONE_Q14 + more_q5 * 1024) >> 15, -INT16_MAX, INT16_MAX);
 }
 
-static unsigned judge(const ec_pack_state_t *pack, const ec_cell_t *model, int steady)
+static unsigned judge(const ec_shared_t *pack, const ec_cell_t *model, int steady)
 {
     const int32_t seen_q8 = pack->seen * INT32_C(256), expected_q8 = pack->expected * INT32_C(256);
     const int32_t enough =
@@ -72,7 +72,7 @@ static unsigned judge(const ec_pack_state_t *pack, const ec_cell_t *model, int s
 }
 
 /* Without a step of the current, only a voltage that goes to and fro counts. */
-static int swings_back(ec_pack_state_t *pack, int32_t seen_q5, int32_t least_q5)
+static int swings_back(ec_shared_t *pack, int32_t seen_q5, int32_t least_q5)
 {
     const int was_up = (pack->flags & EC_SWUNG_UP) != 0u;
 
@@ -85,7 +85,7 @@ static int swings_back(ec_pack_state_t *pack, int32_t seen_q5, int32_t least_q5)
 
 /* The current vanished and the voltage stayed, although it has answered before. Under a steady load that is the only
  * sign. */
-static int vanished(const ec_pack_state_t *pack, int32_t seen_q5, int32_t expected_q5, int32_t least_q5)
+static int vanished(const ec_shared_t *pack, int32_t seen_q5, int32_t expected_q5, int32_t least_q5)
 {
     const int32_t unanswered_q5 = 32 * (int32_t)pack->expected - ec_times(32 * (int32_t)pack->seen, EC_ANSWERED(8));
 
@@ -103,10 +103,10 @@ static int too_large(const ec_cell_t *model, int32_t seen_q5, int32_t expected_q
 
 EC_CALLED void ec_watch_current(const ec_step_t *step, const ec_window_t *window, const int32_t *means, int fresh)
 {
-    ec_pack_state_t *pack = step->pack;
+    ec_shared_t *pack = step->pack;
     const ec_cell_t *model = step->model;
     const int32_t least_q5 = ec_of_span_q5(model, EC_STEP(15));
-    const int knee = pack_at_knee(window, means), zero = step->current.c_rate_q20 == 0;
+    const int knee = pack_at_knee(window, means), zero = window->ends_at_zero;
     const int dead = zero && ec_verdict_status(pack) == EC_NO_CURRENT,
               stepped = !dead && due_q5(window, means) > least_q5;
     const int32_t memory_q15 =

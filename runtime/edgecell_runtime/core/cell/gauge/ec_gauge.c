@@ -70,7 +70,7 @@ static void scale(ec_outlook_t *outlook, int32_t resistance_q13)
 }
 
 /* The share of the resistance that is in doubt. */
-static int32_t margin_q13(const ec_outlook_t *outlook, const ec_pack_state_t *state, uint16_t count)
+static int32_t margin_q13(const ec_outlook_t *outlook, const ec_shared_t *state, uint16_t count)
 {
     const ec_cell_t *model = outlook->curve.cell;
     const int32_t sigma_q13 = ec_root(state->covariance[EC_VARIANCE(EC_RESISTANCE)]) >> 4;
@@ -115,7 +115,7 @@ static int32_t display_ppm(const survey_t *survey, const ec_gauge_settings_t *se
 }
 
 /* The mean current, less the sensor's offset, or 0 where no time can be told from it. */
-static int32_t net_q24(const ec_gauge_t *gauge, const ec_pack_state_t *state, const survey_t *survey)
+static int32_t net_q24(const ec_gauge_t *gauge, const ec_shared_t *state, const survey_t *survey)
 {
     const int32_t mean_q24 = gauge->c_rates_q24[EC_STEADY], size_q24 = ec_abs(mean_q24);
 
@@ -151,7 +151,7 @@ static void read_remaining(ec_outlook_t *outlook, int32_t span_q30, const survey
     reading->remaining_mwh = ec_mul(reading->remaining_uah, pack_kv_q26, 26);
 }
 
-static void read_survey(const ec_gauge_t *gauge, const ec_gauge_settings_t *settings, const ec_pack_state_t *state,
+static void read_survey(const ec_gauge_t *gauge, const ec_gauge_settings_t *settings, const ec_shared_t *state,
                         survey_t *survey, uint16_t count, const ec_cell_t *model, ec_gauge_reading_t *reading)
 {
     const int32_t capacity_uah = capacity_of(model);
@@ -169,7 +169,7 @@ static void read_survey(const ec_gauge_t *gauge, const ec_gauge_settings_t *sett
     doubted_q13 = state->resistance_q13 + margin_q13(&outlook, state, count);
     for (outlook.sign = -1; outlook.sign <= 1; outlook.sign += 2) {
         const int32_t towards_q24 = outlook.sign * net_q24(gauge, state, survey);
-        const int timed = ec_mul(towards_q24, ec_up_to(settings->average_ms, EC_WEEK_MS), 24) > IDLE_MS;
+        const int timed = ec_mul(towards_q24, ec_max(settings->average_ms, gauge->counts[EC_AGE_MS]), 24) > IDLE_MS;
         int32_t limit_ua;
 
         look_from(&outlook, outlook.sign < 0 ? &survey->empty.cell : &survey->full.cell);
@@ -213,7 +213,7 @@ void ec_gauge_read(const ec_gauge_t *gauge, const ec_gauge_settings_t *settings,
             }
         }
     }
-    read_survey(gauge, settings, state, &survey, count, model, reading);
+    read_survey(gauge, settings, &state->shared, &survey, count, model, reading);
 }
 
 void ec_gauge_read_alone(const ec_gauge_t *gauge, const ec_gauge_settings_t *settings, const ec_soc_t *state,

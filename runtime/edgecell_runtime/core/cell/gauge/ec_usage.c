@@ -8,6 +8,8 @@
 #define RELEASE_MS_LOG2 22           /* the lowest voltage is forgotten in this time, */
 #define RELEASE_CHARGE_LOG2 5        /* or after 1/32 of a charge */
 #define MOST_TOTAL_LOG2 62           /* a total stops there, far short of wrapping */
+#define MOST_KNOWN_MS (UINT32_C(1) << 31)
+#define SLOW_SAMPLES 16 /* a mean rests on this many, where they are too slow for the averaging time */
 
 /* Move a value towards a target by amount / span of the way, or all of it. */
 static void approach(int32_t *value, int32_t target, int32_t amount, int32_t span)
@@ -86,20 +88,21 @@ static int32_t count_up(ec_gauge_t *gauge, int total, int32_t rate, int32_t hour
     return whole;
 }
 
-static int32_t hours_q30(int32_t ms)
+/* An hour at a time, which is the most that count_up can take. */
+static void count_totals(ec_gauge_t *gauge, int32_t mean_ua, int32_t c_rate_q20, uint32_t left_ms, int32_t pack_mv)
 {
-    return ec_mul(ms, EC_PER_HOUR, 32 - 11);
-}
+    const int out = mean_ua < 0;
 
-static void count_totals(ec_gauge_t *gauge, int32_t current_ua, const ec_current_t *current, int32_t pack_mv)
-{
-    const int32_t passed_q30 = hours_q30(current->elapsed_ms);
-    const int out = current_ua < 0;
-    const int32_t uah = count_up(gauge, EC_CHARGED_UAH + out, ec_abs(current_ua), passed_q30);
+    while (left_ms > 0u) {
+        const int32_t ms = left_ms < (uint32_t)EC_HOUR_MS ? (int32_t)left_ms : EC_HOUR_MS;
+        const int32_t hours_q30 = ec_mul(ms, EC_PER_HOUR, 32 - 11);
+        const int32_t uah = count_up(gauge, EC_CHARGED_UAH + out, ec_abs(mean_ua), hours_q30);
 
-    add(&gauge->totals[EC_CHARGED_NWH + out], product(uah, pack_mv));
-    if (out) {
-        count_up(gauge, EC_CYCLES_PPM, ec_mul(current->c_rate_q20, -EC_SOC_FULL, 20), passed_q30);
+        add(&gauge->totals[EC_CHARGED_NWH + out], product(uah, pack_mv));
+        if (out) {
+            count_up(gauge, EC_CYCLES_PPM, ec_mul(c_rate_q20, -EC_SOC_FULL, 20), hours_q30);
+        }
+        left_ms -= (uint32_t)ms;
     }
 }
 
@@ -137,7 +140,7 @@ static void average(int32_t *c, int32_t *counts, int32_t average_ms)
 static void forget(ec_gauge_t *gauge, int32_t ms)
 {
     int32_t *c = gauge->c_rates_q24, *seen_q28 = &gauge->counts[EC_SEEN_Q28];
-    const int32_t moved_q28 = ec_mul(c[EC_TICK], hours_q30(ms), 24 + 30 - 28);
+    const int32_t moved_q28 = ec_mul(ec_mul(c[EC_TICK], EC_PER_HOUR, 30), ms, 24 + 21 - 28);
     const int32_t drawn_q28 = ec_up_to(-moved_q28, 2 * USUAL_Q28);
     const int32_t charged_q28 = ec_up_to(moved_q28, USUAL_Q28 >> 3);
     const int32_t release_q22 = (drawn_q28 >> 5) + (charged_q28 >> (6 - RELEASE_CHARGE_LOG2)) + ms;
@@ -163,38 +166,49 @@ static int is_spike(const ec_cell_t *model, int32_t c_rate_q20, int32_t before_q
     return ec_is_leap(c_rate_q20, before_q20) && ec_is_unanswered(model, c_rate_q20, 32 * step);
 }
 
-void ec_gauge_step(ec_gauge_t *gauge, const ec_gauge_settings_t *settings, uint16_t count, const ec_cell_t *model,
-                   const int32_t *voltage_mv, int32_t current_ua, const int32_t *temperature_cdeg, uint32_t elapsed_ms)
+void ec_usage_step(ec_gauge_t *gauge, const ec_gauge_settings_t *settings, uint16_t count, const ec_cell_t *model,
+                   const int32_t *voltage_mv, int32_t current_ua, const int32_t *temperature_cdeg, uint32_t elapsed_ms,
+                   int32_t mean_ua, int known)
 {
     const int32_t average_ms = ec_clamp(settings->average_ms, 10000, EC_WEEK_MS);
     const int32_t ms = elapsed_ms < (uint32_t)EC_WEEK_MS ? (int32_t)elapsed_ms : EC_WEEK_MS;
     const int32_t low_mv = gauge->readings[EC_LOW_MV], was_held = gauge->readings[EC_STATUS] & EC_SPIKED;
     int32_t *c = gauge->c_rates_q24, *counts = gauge->counts, pack_mv, flowed_q24;
-    ec_current_t current;
+    ec_current_t now, mean;
     int i;
 
-    ec_circuit_current(model, current_ua, elapsed_ms, &current);
-    gauge->readings[EC_STATUS] = current.status;
+    ec_circuit_current(model, current_ua, 0, &now);
+    ec_circuit_current(model, mean_ua, known && elapsed_ms <= MOST_KNOWN_MS ? 0u : elapsed_ms, &mean);
+    gauge->readings[EC_STATUS] = now.status | mean.status;
     pack_mv = take_readings(gauge->readings, count, model, voltage_mv, temperature_cdeg);
-    if (current.status == 0u) {
-        count_totals(gauge, current_ua, &current, pack_mv);
+    if (mean.status == 0u) {
+        count_totals(gauge, mean_ua, mean.c_rate_q20, elapsed_ms, pack_mv);
     }
-    if (!was_held && is_spike(model, current.c_rate_q20, c[0] >> 4, gauge->readings[EC_LOW_MV] - low_mv)) {
+    if (!was_held && is_spike(model, now.c_rate_q20, c[0] >> 4, gauge->readings[EC_LOW_MV] - low_mv)) {
         gauge->readings[EC_STATUS] |= EC_SPIKED; /* only the next sample can tell */
-        current.c_rate_q20 = c[0] >> 4;
+        now.c_rate_q20 = c[0] >> 4;
     }
-    flowed_q24 = current.status ? 0 : 16 * current.c_rate_q20; /* a gap is taken as parking */
+    /* A gap is taken as parking. A mean that is the reading itself is set aside with it. */
+    flowed_q24 = mean.status ? 0 : 16 * (mean_ua == current_ua ? now.c_rate_q20 : mean.c_rate_q20);
     follow(model, c, flowed_q24, ms);
-    c[0] = 16 * current.c_rate_q20;
+    c[0] = 16 * now.c_rate_q20;
     /* Slow means move once in a tick, as at a high sample rate each step would round to nothing. */
     counts[EC_TICK_MS] = ec_up_to(counts[EC_TICK_MS] + ms, EC_WEEK_MS);
     approach(&c[EC_TICK], flowed_q24, ms, counts[EC_TICK_MS]);
     if (counts[EC_TICK_MS] > average_ms >> 10) {
-        average(c, counts, average_ms);
+        const int slow = ms > average_ms >> 1 && mean.status == 0u;
+
+        average(c, counts, slow ? SLOW_SAMPLES * ec_up_to(ms, EC_WEEK_MS / SLOW_SAMPLES) : average_ms);
         forget(gauge, counts[EC_TICK_MS]);
         counts[EC_TICK_MS] = 0;
     }
     for (i = 0; i < 3; i++) {
         c[EC_PEAKS + i] = ec_min(c[EC_PEAKS + i], c[i]);
     }
+}
+
+void ec_gauge_step(ec_gauge_t *gauge, const ec_gauge_settings_t *settings, uint16_t count, const ec_cell_t *model,
+                   const int32_t *voltage_mv, int32_t current_ua, const int32_t *temperature_cdeg, uint32_t elapsed_ms)
+{
+    ec_usage_step(gauge, settings, count, model, voltage_mv, current_ua, temperature_cdeg, elapsed_ms, current_ua, 0);
 }

@@ -35,4 +35,11 @@ enum { EC_LOW_MV, EC_HIGH_MV, EC_FLOOR, EC_COLDEST_CDEG, EC_HOTTEST_CDEG, EC_STA
 
 #define EC_SPIKED 256 /* beside the bits of EC_STATUS: the last sample's current was set aside */
 
+/* ec_gauge_step, for a caller that may know what flowed. With `known`, mean_ua flowed throughout elapsed_ms, which is
+ * no gap up to 2^31 ms, and takes a little longer for each hour of it. current_ua flows at the moment of the voltages.
+ */
+void ec_usage_step(ec_gauge_t *gauge, const ec_gauge_settings_t *settings, uint16_t count, const ec_cell_t *model,
+                   const int32_t *voltage_mv, int32_t current_ua, const int32_t *temperature_cdeg, uint32_t elapsed_ms,
+                   int32_t mean_ua, int known);
+
 #endif
