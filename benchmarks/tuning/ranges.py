@@ -72,8 +72,7 @@ SHARED: Ranges = {name: each for name, each in TRUST.items() if name not in _UNS
 REPORTINGS: Ranges = {
     "sleep_doubt": (0.1, 1),
     "slow_doubt": (0.01, 0.3),  # hourly means keep a sigma that says something
-    "slow_lag": (0.05, 4),
-    "slow_step": (0.1, 8),
+    "slow_lag": (0.05, 2),
     "done_sigma": (0.005, 0.05),
     "done_soc": (0.9, 0.99),
 }

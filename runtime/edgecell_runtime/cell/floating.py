@@ -14,7 +14,7 @@ from edgecell_runtime.cell.gaps import GAP_S
 from edgecell_runtime.cell.gauge.fixed import VALUES
 from edgecell_runtime.cell.gauge.floating import FloatGauge
 from edgecell_runtime.cell.gauge.settings import GaugeSettings
-from edgecell_runtime.cell.interval import CHARGER_DONE, REPLACED, Interval, Intervals, Known
+from edgecell_runtime.cell.interval import CHARGER_DONE, COUNTED, REPLACED, SLEPT, Interval, Intervals, Known
 from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.cell.sample import MAX_C_RATE, Sample, checked
 from edgecell_runtime.cell.status import BAD_VOLTAGE
@@ -70,6 +70,8 @@ class Floating:
             if self.gauge:
                 self.gauge.step(sample)
             self._allow_for(self.filter, sample, known, row)
+            if sample.elapsed_s > GAP_S and not flags & (COUNTED | SLEPT):
+                inputs.allow_for_timing(self.filter.belief, sample)
             results[:, row] = self.filter.step(sample)
             if not flags & CHARGER_DONE:
                 self._took_full = False

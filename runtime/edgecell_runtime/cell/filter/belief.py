@@ -30,6 +30,7 @@ class Window:
     bad_current: Bools
     excess_c_rate: Floats  # the current that the voltages saw, less the mean
     expected: Bools  # whether the last current was no reading, but what should have flowed
+    is_long: Bools  # whether it ends a step of over 15 minutes, whose load says little of its last voltage
     voltage_v: Floats  # this and the rest for each cell
     temperature_c: Floats
     doubted: Bools  # its voltage is not to be used

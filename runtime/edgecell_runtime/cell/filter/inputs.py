@@ -23,6 +23,12 @@ def widen(belief: Belief, reported: float) -> None:
     belief.bias *= 1 - fade
 
 
+def allow_for_timing(belief: Belief, sample: Sample) -> None:
+    """A current that is said to be a mean may be one reading, and have changed at any time."""
+    change = sample.c_rate - belief.offset * sample.reads - belief.branches[..., 0]
+    covariance.widen_soc(belief.covariance, (change * TUNED["slow_doubt"] * sample.elapsed_s / 3600) ** 2)
+
+
 def take_full(belief: Belief, sample: Sample, pending: Floats) -> bool:
     """Returns whether the voltage agreed. The other cells move with the fullest, as the error is mostly the pack's."""
     sound = (belief.started & ~belief.frozen)[0] & (sample.status & BAD_VOLTAGE == 0)
@@ -32,5 +38,5 @@ def take_full(belief: Belief, sample: Sample, pending: Floats) -> bool:
         return False
     belief.move(belief.soc + 1 - unit(belief.soc + belief.gain * pending)[0, fullest])
     own = 0 if belief.alone else belief.own_covariance[0, fullest, SOC, SOC]
-    covariance.reset_soc(belief.covariance, np.ones((1, 1), bool), belief.prior[SOC] + own)
+    covariance.reset_soc(belief.covariance, np.ones((1, 1), bool), TUNED["done_sigma"] ** 2 + own)
     return True

@@ -23,24 +23,26 @@ from edgecell_runtime.cell.tuned import TUNED
 _MOST_DOUBT, _BIAS_LIMIT = 3 / 8, 4.0  # as the core's arithmetic needs
 
 
-def update(belief: Belief, window: Window, moved: float = 0.0, current_step: float = 0.0) -> None:
+def update(belief: Belief, window: Window, moved: float = 0.0) -> None:
     """Advance over one window, and correct from its voltages.
 
-    Where it is the last part of a long interval, the SOC has `moved` in the others, after a `current_step`.
+    Where it is the last part of a long interval, the SOC has `moved` in the others.
     """
     window, spiked = _without_spike(belief, window)
     motion = predict(belief, window)
-    if moved or current_step:
-        motion = replace(
-            motion, moved=limited(motion.moved + moved, 0.5), current_step=motion.current_step + current_step
-        )
+    if moved:
+        motion = replace(motion, moved=limited(motion.moved + moved, 0.5))
     each = evidence_of(belief, window, motion)
     cells = ~window.doubted & ~belief.frozen
     live, mean = any_of(cells), Evidence(*mean_of(np.array(each), cells))
+    # Over a long step the OCV has moved, and the voltage may be that of the end or the mean.
+    mean = mean._replace(
+        passing_v=mean.passing_v + window.is_long * TUNED["slow_lag"] * mean.slope_v * np.abs(motion.moved)
+    )
     fresh, was_held, was_knee = np.isnan(mean.voltage_step_v), belief.held, belief.was_knee
     usual_v = belief.span_v * belief.trust["jump"] / 100 + belief.roughness_v * TUNED["jump_rough"]
     watch_voltages(belief, window, motion, each)
-    watch_current(belief, window, motion, mean, live, ~(fresh | was_held | spiked))
+    watch_current(belief, window, motion, mean, live, ~(fresh | was_held | spiked | window.is_long))
     jumped = _follow_jumps(belief, window, motion, mean, live, usual_v) & ~was_held
     # A jump that lasts is another battery's, except at an end of the curve, where the voltage moves by itself.
     swapped = live & was_held & ~was_knee & (np.abs(mean.surprise_v) > usual_v + mean.passing_v * TUNED["jump_passing"])
@@ -130,6 +132,7 @@ def _correct_pack(belief: Belief, window: Window, mean: Evidence, readings: Floa
     slopes, sound = np.zeros(belief.covariance.shape[:-1]), belief.verdict == 0
     slopes[..., SOC], slopes[..., BIAS] = mean.slope_v, mean.lasting_v
     slopes[..., OFFSET], slopes[..., RESISTANCE] = -mean.total_drop_v * window.reading * sound, mean.load_v * sound
+    slopes[..., RESISTANCE] *= ~window.is_long
     changes = covariance.measure(belief.covariance, slopes, mean.surprise_v, mean.passing_v, readings, holds_gain)
     _reopen(belief, belief.covariance, window, mean.distance * (readings > 0))
     belief.bias = limited(belief.bias + changes[..., BIAS], _BIAS_LIMIT)

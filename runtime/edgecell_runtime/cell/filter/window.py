@@ -35,14 +35,13 @@ class Kalman:
         if sample.gap_s:
             self._abandon_window()
             predict_gap(belief, sample.gap_s, sample.c_rate)
-        checks, moved, current_step = sample.expected and sample.elapsed_s > GAP_S, 0.0, 0.0
-        if sample.elapsed_s > GAP_S:
-            sample, moved, current_step = self._bridge(sample)
+        is_long = sample.elapsed_s > GAP_S
+        checks, (sample, moved) = is_long and sample.expected, self._bridge(sample) if is_long else (sample, 0.0)
         self._add(sample)
         closing = self._window_s + TICK_S > (self._length_s if abs(sample.c_rate) <= _LONG_WINDOW_C_RATE else WINDOW_S)
         waiting = self._doubt(sample, closing)
         if closing:
-            kalman.update(belief, self._closed_window(sample), moved, current_step)
+            kalman.update(belief, self._closed_window(sample, is_long), moved)
         belief.started = belief.started & (not checks)
         if waiting or checks:
             currents = (sample.c_rate, sample.c_rate + _excess(sample), self._low_c_rate(sample))
@@ -112,24 +111,20 @@ class Kalman:
     def _low_c_rate(self, sample: Sample) -> float:
         return self.belief.low_c_rate(sample.c_rate + _excess(sample), sample.reads).item()
 
-    def _closed_window(self, last: Sample) -> Window:
+    def _closed_window(self, last: Sample, is_long: bool = True) -> Window:
         """The next is then open."""
         window_s = self._window_s
         means = [self._charge / window_s, self._low_charge / window_s, self._reading_s / window_s]
-        ends = [last.c_rate == 0, bool(last.status[0] & BAD_CURRENT), _excess(last), last.expected]
+        ends = [last.c_rate == 0, bool(last.status[0] & BAD_CURRENT), _excess(last), last.expected, is_long]
         values: list[Any] = [window_s, last.elapsed_s, *means, *ends]
         values += [self._voltage_sum / window_s, last.temperature_c, self._doubted]
         self._open_window()
         return Window(*map(np.atleast_2d, values))
 
-    def _bridge(self, sample: Sample) -> tuple[Sample, float, float]:
-        """Advance over all of a long interval but its last part.
-
-        Returns that part, how far the SOC has moved, and the current's step at the start.
-        """
+    def _bridge(self, sample: Sample) -> tuple[Sample, float]:
+        """Advance over all of a long interval but its last part. Returns that part, and how far the SOC has moved."""
         belief, part, left_s, moved = self.belief, sample, min(sample.elapsed_s, _SLICED_S), 0.0
         offset = belief.offset.item() * sample.reads
-        current_step = sample.c_rate - offset - belief.branches[0, 0, 0]
         if sample.elapsed_s > _SLICED_S:
             faster = (sample.c_rate - offset) * (sample.elapsed_s - GAP_S) / (_SLICED_S - GAP_S)
             part = replace(sample, c_rate=float(limited(faster, _MOST_EXCESS)) + offset)
@@ -140,7 +135,7 @@ class Kalman:
             left_s -= part.elapsed_s
         if sample.elapsed_s > _SLICED_S:
             belief.branches[:] = sample.c_rate - offset
-        return replace(sample, elapsed_s=left_s), moved, current_step
+        return replace(sample, elapsed_s=left_s), moved
 
 
 def _excess(sample: Sample) -> float:

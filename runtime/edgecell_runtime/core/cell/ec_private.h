@@ -46,8 +46,8 @@ typedef struct {
     uint8_t held;         /* whether its current was set aside */
     uint8_t ends_at_zero; /* whether the last current read zero */
     uint8_t bad_current;
-    uint8_t drifted;  /* whether it ends a long step, in which the OCV moved further than the load did */
     uint8_t expected; /* whether that was no reading, but what should have flowed */
+    uint8_t is_long;  /* whether it ends a step of over 15 minutes, whose load says little of its last voltage */
     uint16_t live;    /* how many cells have a voltage to use */
     int32_t elapsed_ms;
     int32_t c_rate_q20, low_c_rate_q20; /* means, less the offset; then as C-rates of the cells' present capacity */

@@ -44,6 +44,16 @@ static void widen_by_doubt(ec_battery_t *battery)
     ec_belief_fade(pack->covariance, EC_PACK_STATES, &pack->bias_q12, &window);
 }
 
+/* A current that is said to be a mean may be one reading, and have changed at any time. */
+static void allow_for_timing(const ec_step_t *step)
+{
+    const int32_t change_q20 = step->current.c_rate_q20 - ec_window_offset_q20(step) - step->pack->branches_q20[0];
+    const int32_t hours_q20 = ec_mul(step->current.elapsed_ms, EC_PER_HOUR, 31);
+
+    ec_covariance_widen_soc(step->pack->covariance, EC_PACK_STATES,
+                            ec_covariance_of(ec_mul(ec_mul_q15(change_q20, EC_SLOW_DOUBT(15)), hours_q20, 10)));
+}
+
 /* Advance over a part of a long interval, which has no voltage. */
 static void pass_slice(ec_step_t *step, ec_window_t *window, int32_t ms)
 {
@@ -67,7 +77,6 @@ static void bridge(ec_step_t *step, ec_round_t *round, int32_t ms, ec_known_t *k
     const int pressed = ms > SLICED_MS;
 
     ec_round_drop(step, round);
-    known->current_step_q20 = c_rate_q20 - offset_q20 - branches_q20[0];
     step->current.low_c_rate_q20 = 0;
     if (pressed) {
         const int32_t faster_q20 = ec_mul(c_rate_q20 - offset_q20, ec_div(ms - SLICE_MS, SLICED_MS - SLICE_MS, 20), 20);
@@ -166,17 +175,14 @@ uint8_t ec_inputs_step(ec_battery_t *battery, const ec_sample_t *sample, const e
     if (battery->doubted_q30 >= LEAST_DOUBT_Q30) {
         widen_by_doubt(battery);
     }
-    known.moved_q30 = known.current_step_q20 = 0;
-    known.checks = step.current.expected && step.current.elapsed_ms > SLICE_MS;
-    if (step.current.elapsed_ms > SLICE_MS) {
-        const int32_t hours_q20 = ec_mul(step.current.elapsed_ms, EC_PER_HOUR, 31);
-
-        bridge(&step, &battery->pack.round, step.current.elapsed_ms, &known);
+    known.is_long = step.current.elapsed_ms > SLICE_MS;
+    known.checks = known.is_long && step.current.expected;
+    known.moved_q30 = 0;
+    if (known.is_long) {
         if (!(sample->flags & (EC_COUNTED | EC_SLEPT))) {
-            const int32_t unsure_q30 = ec_mul(ec_mul_q15(known.current_step_q20, EC_SLOW_DOUBT(15)), hours_q20, 10);
-
-            ec_covariance_widen_soc(step.pack->covariance, EC_PACK_STATES, ec_covariance_of(unsure_q30));
+            allow_for_timing(&step);
         }
+        bridge(&step, &battery->pack.round, step.current.elapsed_ms, &known);
     }
     status = ec_round_step(&step, &battery->pack.round, interval->elapsed_ms, &known);
     battery->took_full =

@@ -57,7 +57,7 @@ EC_APART void correct_pack(const ec_step_t *step, const ec_window_t *window, con
     slopes[EC_GAIN] = 0;
     slopes[EC_BIAS] = means[EC_LASTING];
     slopes[EC_OFFSET] = false_current ? 0 : -ec_mul_q15(means[EC_TOTAL_DROP] >> 5, window->reading_q15);
-    slopes[EC_RESISTANCE] = false_current || window->drifted ? 0 : means[EC_LOAD] >> 2;
+    slopes[EC_RESISTANCE] = false_current || window->is_long ? 0 : means[EC_LOAD] >> 2;
     measurement->surprise_q5 = means[EC_SURPRISE];
     measurement->noise_q5 = means[EC_PASSING];
     measurement->readings_q15 = ec_clamp(by_time_q15 + by_charge_q15 + first_q15, 0, EC_ONE_Q15);
@@ -86,7 +86,7 @@ int ec_kalman_correct(const ec_step_t *step, const ec_window_t *window, const in
         const int32_t usual_q5 = ec_of_span_q5(step->model, (ec_trust_q10(step, EC_JUMP) * EC_Q(1, 100, 15)) >> 10) +
                                  ec_times(8 * (int32_t)pack->roughness_q2, EC_JUMP_ROUGH(8));
 
-        ec_watch_current(step, window, means, fresh || was_held || window->held || window->drifted);
+        ec_watch_current(step, window, means, fresh || was_held || window->held || window->is_long);
         held = !fresh && follow_jumps(step, window, means, usual_q5) && !was_held;
         pack->last_load = (int16_t)ec_clamp((means[EC_LOAD] + 16) >> 5, -INT16_MAX, INT16_MAX);
         /* A jump that lasts is another battery's, except at an end of the curve, where the voltage moves by itself. */

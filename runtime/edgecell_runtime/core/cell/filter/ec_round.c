@@ -39,16 +39,6 @@ static void begin_stage(ec_round_t *round, uint8_t stage)
     round->next = 0;
 }
 
-/* Over a long step the OCV moves too, and the voltage may be that of its end or its mean. */
-static void allow_for_drift(const ec_step_t *step, ec_window_t *window, int32_t *means)
-{
-    const int32_t drift_q5 = ec_min(ec_mul_high(8 * means[EC_SLOPE], ec_abs(window->moved_q30)), EC_LOAD_LIMIT_Q5 / 2);
-
-    means[EC_PASSING] += ec_times(drift_q5, EC_SLOW_LAG(8));
-    window->drifted =
-        ec_times(drift_q5, EC_SLOW_STEP(8)) > ec_abs(means[EC_LOAD] - 32 * (int32_t)step->pack->last_load);
-}
-
 static void share(const ec_step_t *step, ec_round_t *round)
 {
     ec_measurement_t measurement;
@@ -58,8 +48,10 @@ static void share(const ec_step_t *step, ec_round_t *round)
     for (i = 0; i < EC_TERMS; i++) {
         round->means[i] = ec_mean(round->means[i], round->window.live);
     }
-    if (round->window.drifted) {
-        allow_for_drift(step, &round->window, round->means);
+    if (round->window.is_long) { /* the OCV has moved, and the voltage may be that of the end or the mean */
+        const int32_t drift_q5 = ec_mul_high(8 * round->means[EC_SLOPE], ec_abs(round->window.moved_q30));
+
+        round->means[EC_PASSING] += ec_times(ec_min(drift_q5, EC_LOAD_LIMIT_Q5 / 4), EC_SLOW_LAG(8));
     }
     if (ec_kalman_correct(step, &round->window, round->means, round->fresh, &measurement)) {
         round->soc_change_q28 = measurement.slopes_q5[EC_SOC];
@@ -162,8 +154,7 @@ static void close_round(const ec_step_t *step, ec_round_t *round, const ec_known
 
     ec_window_close(step, window);
     window->moved_q30 = ec_clamp(window->moved_q30 + known->moved_q30, 1 - EC_HALF_Q30, EC_HALF_Q30 - 1);
-    window->current_step_q20 += known->current_step_q20;
-    window->drifted = known->moved_q30 != 0; /* until the voltages have been seen */
+    window->is_long = known->is_long;
     ec_clear(round->means, sizeof round->means);
     round->fresh = 0;
     begin_stage(round, GATHERING);

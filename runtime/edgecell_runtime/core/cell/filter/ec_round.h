@@ -7,9 +7,9 @@
 
 /* What a caller knows of a step beyond its sample. All zero is nothing. */
 typedef struct {
-    int32_t moved_q30;        /* how far the SOC moved in the earlier parts of a long step, within a half, */
-    int32_t current_step_q20; /* and the current's step at their start */
-    uint8_t checks;           /* whether every SOC is to be checked against the voltage */
+    uint8_t is_long;   /* whether it is the last part of a long one */
+    uint8_t checks;    /* whether every SOC is then to be checked against the voltage */
+    int32_t moved_q30; /* how far the SOC moved in the earlier parts, within a half */
 } ec_known_t;
 
 /* In place of ec_window_begin. */

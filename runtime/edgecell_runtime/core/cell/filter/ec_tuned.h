@@ -53,8 +53,6 @@
 #define EC_SLOW_DOUBT(q) EC_Q(1, 10, q)
 /* Share of the OCV's move over a long step that its voltage may lack, as a mean does. Slow logs are corrected less. */
 #define EC_SLOW_LAG(q) EC_Q(5, 10, q)
-/* Times that move, which the load's step must exceed to be judged. Faults in slow logs are noticed later. */
-#define EC_SLOW_STEP(q) EC_Q(1, 1, q)
 /* Sigma of the SOC once a charger is done. The voltage then moves it more. */
 #define EC_DONE_SIGMA(q) EC_Q(2, 100, q)
 /* SOC that the voltage must show, for a charger that is done to be believed. A true end is missed more often. */

@@ -129,7 +129,7 @@ EC_CALLED void ec_window_close(const ec_step_t *step, ec_window_t *window)
         reading_ms == elapsed_ms ? EC_ONE_Q15 : ec_clamp(ec_mul_high(reading_ms << 3, per_ms_q44), 0, EC_ONE_Q15);
     window->back_q15 = ec_max((INT32_C(1) << 23) - last_q23, 0) >> 9;
     window->excess_q20 = last->excess_q20;
-    window->drifted = 0;
+    window->is_long = 0;
     window->expected = last->expected;
     window->ends_at_zero = last->c_rate_q20 == 0;
     window->bad_current = last->status & EC_BAD_CURRENT;
