@@ -69,6 +69,7 @@ class Family(Generic[M]):
     graph: Callable[[M], Graph]
     # Rows that reach every routine's longest paths, where the vectors are too few for that.
     probes: Callable[[M, Routine], Ints] | None = None
+    binary: Callable[[FixedModel], bytes] | None = None  # what firmware can load while running
 
 
 def family_of(kind: str) -> Family[Model]:

@@ -193,6 +193,8 @@ def _generate(item: _Item, files: dict[str, bytes], has_core: bool) -> ExportedM
     includes = [joined.HEADER] if joined.SOURCE in files else headers_of(fixed)
     files[f"{name}.h"] = header_text(name, fixed, includes, selftest=has_core).encode()
     files[f"{name}.fixed.json"] = model_text(fixed).encode()
+    if family.binary:
+        files[f"{name}.model.bin"] = family.binary(fixed)
     files[f"{name}.onnx"] = onnx_bytes(graph, name, fixed.source_sha256)
     deviations = family.deviations(model, fixed) if has_core else []
     deviations += onnx_deviations(graph, files[f"{name}.onnx"])

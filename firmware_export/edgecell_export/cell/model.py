@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from edgecell_export.cell import pack
+from edgecell_export.cell.binary import model_bytes
 from edgecell_export.cell.gauge import gauge_outputs, with_gauge
 from edgecell_export.family import (
     Deviation,
@@ -158,4 +159,4 @@ def _probes(model: CellModel, routine: Routine) -> Ints:
     return np.stack(columns, axis=-1).reshape(-1, len(columns)).astype(np.int32)
 
 
-FAMILY = Family(_quantise, _routines, _vectors, _deviations, _graph, _probes)
+FAMILY = Family(_quantise, _routines, _vectors, _deviations, _graph, _probes, model_bytes)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from edgecell_export.writing.source_text import SIGNATURE
+from edgecell_export.writing.source_text import BINARY_MARK, SIGNATURE
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.files import atomic_path
 
@@ -43,7 +43,7 @@ def _replaceable(path: Path) -> bytes | None:
         return None
     if path.is_file():
         content = path.read_bytes()
-        mark = b'"model_id"' if path.suffix == ".json" else SIGNATURE.encode()
+        mark = {".json": b'"model_id"', ".bin": BINARY_MARK}.get(path.suffix, SIGNATURE.encode())
         if path.name.startswith("ec_") or mark in content.replace(b"\n * ", b" "):  # a comment may wrap within the mark
             return content
     raise InputError(f"{path} is in the way, and no export wrote it; move it, or export to another folder")

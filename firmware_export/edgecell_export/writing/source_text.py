@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 # Marks a file as ours, and so as one that a later export may replace.
 SIGNATURE = "Written by edgecell export."
+BINARY_MARK = b"ECM\x01"  # a model's bytes start with it; the last is their version
 _WIDTH = 100
 
 

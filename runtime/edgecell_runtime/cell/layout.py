@@ -30,6 +30,11 @@ def _check(tables: Tables) -> None:
             raise InputError(f"its trust has {len(trust)} entries, and this edgecell's {len(MOST_TRUST)}")
         if beyond := [name for name, each in zip(MOST_TRUST, trust, strict=True) if each > MOST_TRUST[name] * 2**10]:
             raise InputError(f"trust's {beyond[0]} is too large")
+    rows_q23 = (tables["temperature_high_cdeg"] - tables["temperature_low_cdeg"]) * tables["temperature_slope"]
+    if (rows_q23 >> 23) + 1 != tables["temperature_count"]:
+        raise InputError("temperature_slope does not match the temperatures")
+    if any(high < low for i, (low, high) in enumerate(itertools.pairwise(tables["ocv"]), 1) if i % len(knots)):
+        raise InputError("ocv must not fall as SOC rises")
     if tables["knee_q20"] == 0:
         raise InputError("knee_q20 must not be 0")
     if tables["voltage_span_mv"] << tables["voltage_shift"] > 32767:
