@@ -10,7 +10,7 @@ from edgecell_hil.faults import Injector
 from edgecell_hil.plants.lithium import simulated_logs
 from edgecell_hil.runs.bench import run_bench
 from edgecell_hil.runs.flow import run_flow
-from edgecell_hil.runs.limits import Driven
+from edgecell_hil.runs.limits import Driven, lifted
 from edgecell_hil.runs.links import SocLink
 from edgecell_hil.runs.run import Run, Trainer
 from edgecell_hil.scenario import Criteria, Scenario
@@ -76,7 +76,8 @@ def _replay(
         if scenario.pack is None:
             raise InputError(f'{scenario.name} names no model; add model = "M.json" to it, or give --model')
         files["fitted_cell.json"] = model = trainer.fit_cell(simulated_logs(chemistry=scenario.pack.chemistry))
-    link = SocLink(model, Injector(scenario.faults, scenario.seed), scenario.estimator, cells, scenario.gauge)
+    gauge = lifted(scenario.gauge) if driven and scenario.gauge else scenario.gauge
+    link = SocLink(model, Injector(scenario.faults, scenario.seed), scenario.estimator, cells, gauge)
     report("building the firmware")
     with ending.caught(), link.opened(start, cells):
         first_s, total = stimulus.log.time_s[0], "" if driven else f" of {len(stimulus.log):,}"

@@ -1,6 +1,7 @@
 """Drive a simulated pack at the limits that the firmware gives, and judge where that takes it."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +10,19 @@ from edgecell_hil.scenario import Criteria, Scenario
 from edgecell_hil.stimulus import Stimulus, plant_of, sensed
 from edgecell_hil.verdicts import Verdict, at_most
 from edgecell_runtime.arrays import Floats
+from edgecell_runtime.cell.gauge.settings import GaugeSettings
 from edgecell_runtime.log import Log
 
+_NO_CEILING_A = 1e6
 _NEAR_THE_END = 0.1  # of the SOC
+
+
+def lifted(settings: GaugeSettings) -> GaugeSettings:
+    """The drive tests the voltage limits, which the ceilings that apply by default would keep it away from."""
+    out_a, in_a = (
+        _NO_CEILING_A if each is None else each for each in (settings.max_discharge_a, settings.max_charge_a)
+    )
+    return replace(settings, max_discharge_a=out_a, max_charge_a=in_a)
 
 
 class Driven:
