@@ -19,6 +19,7 @@ from edgecell_runtime.log import Log
 
 CUT_OFFS_V = {"samsung_20r": 2.5, "leaf": 3.0, "cs2_35_ageing": 2.7}
 FULL_V, LG_CUT_OFF_V = 4.2, 2.8
+NO_CEILING_A = 1000.0  # so that the voltages decide the limits
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,7 @@ def limit_ratios(logs: list[Log], left_out: Log, *, booted: bool = False) -> dic
     """
     model, log = edgecell.fit_cell([each for each in logs if each is not left_out]), by_second(left_out)[0]
     settings = edgecell.GaugeSettings(min_voltage_v=LG_CUT_OFF_V, max_voltage_v=FULL_V, min_charge_temperature_c=-60)
+    settings = replace(settings, max_discharge_a=NO_CEILING_A, max_charge_a=NO_CEILING_A)
     gauge, ratios = edgecell.gauge(model, log, settings, backend="fixed"), {}
     for name, sign, limit_v in (("discharge", -1, LG_CUT_OFF_V), ("charge", 1, FULL_V)):
         time_s, true_a, reached = np.array(list(true_limits(left_out, sign, limit_v))).T

@@ -32,16 +32,16 @@ def _settings(
     max_voltage_v: Annotated[
         float | None, _option("One cell's charge voltage; by default the model's highest.")
     ] = None,
-    max_discharge_a: Annotated[float | None, _option("A ceiling on the discharge limit.")] = None,
-    max_charge_a: Annotated[float | None, _option("A ceiling on the charge limit.")] = None,
+    max_discharge_a: Annotated[float | None, _option("A ceiling on the discharge limit; 2C by default.")] = None,
+    max_charge_a: Annotated[float | None, _option("A ceiling on the charge limit; 1C by default.")] = None,
     min_temperature_c: Annotated[float | None, _option("No current is allowed below it.")] = None,
     max_temperature_c: Annotated[float | None, _option("No current is allowed above it.")] = None,
     min_charge_temperature_c: Annotated[float | None, _option("No charge is allowed below it; 0 by default.")] = None,
     max_charge_temperature_c: Annotated[float | None, _option("No charge is allowed above it.")] = None,
     horizon_s: Annotated[float | None, _option("For how long a limit holds; 10 by default.")] = None,
     average_s: Annotated[float | None, _option("The times use the mean current over this; 600 by default.")] = None,
-    min_soc: Annotated[float | None, _option("The SOC that the column soc_usable shows as 0.")] = None,
-    max_soc: Annotated[float | None, _option("The SOC that the column soc_usable shows as 1.")] = None,
+    min_soc: Annotated[float | None, _option("The SOC that counts as empty: 0 in the column soc_usable.")] = None,
+    max_soc: Annotated[float | None, _option("The SOC that counts as full: 1 in the column soc_usable.")] = None,
 ) -> "GaugeSettings | None":
     given = {name: value for name, value in locals().items() if name != "gauge" and value is not None}
     if given and not gauge:
@@ -87,5 +87,7 @@ def notes(settings: "GaugeSettings", model: "Model", log: "Log") -> Iterator[str
             "the gauge works between {:g} and {:g} V a cell; give your own cut-off and charge voltage with "
             "--min-voltage-v and --max-voltage-v".format(*voltage_limits(settings, model))
         )
+    if None in (settings.max_discharge_a, settings.max_charge_a):
+        yield "without --max-discharge-a and --max-charge-a, the limits are at most 2C out and 1C in"
     if log.temperature_c is None:
         yield "the log has no temperature, so the limits do not know of frost or heat; see --temperature-c"

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from edgecell_runtime import GaugeSettings
 from edgecell_runtime.cell.gauge.usage import Usage
 from edgecell_runtime.cell.sample import Sample
 
@@ -121,7 +122,7 @@ def test_a_known_mean_is_counted_over_any_interval_as_in_float(known, cell_model
     last = known([[step == 0, now_ua, mean_ua, ms] for step in range(steps)])[-1]
     uah = steps * -mean_ua * ms / 3.6e6
     assert last[7] == pytest.approx(uah, abs=1) and last[8] == pytest.approx(3.75 * uah, abs=4)
-    usage, (now, mean) = Usage(cell_model, 600), np.array([now_ua, mean_ua]) / 1e6 / cell_model.capacity_ah
+    usage, (now, mean) = Usage(cell_model, GaugeSettings()), np.array([now_ua, mean_ua]) / 1e6 / cell_model.capacity_ah
     for _ in range(steps):
         usage.step(Sample(np.array([3.75]), mean, np.array([25.0]), ms / 1000, 0, np.array([0]), now - mean))
     means = [usage.usual, usage.drain, usage.tick, usage.run, usage.mean, usage.steady]

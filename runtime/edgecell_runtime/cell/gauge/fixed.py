@@ -16,13 +16,18 @@ from edgecell_runtime.model import Model
 _SETTING_SCALES = (1e3, 1e3, 1e6, 1e6, 100, 100, 100, 100, 1e3, 1e3, 1e6, 1e6)
 _SCALES = np.array([1e6, 1e3, 1, 1, 1e6, 1e6, 1e6, 1e6, 1e6, 1e6, 1e12, 1e12])
 VALUES = len(_SCALES)
+_USUAL_CEILING = 2**31 - 1
 
 
 def setting_integers(settings: GaugeSettings, model: Model) -> Ints:
     """The fields of `ec_gauge_settings_t`."""
     low_v, high_v = voltage_limits(settings, model)
     values = astuple(replace(settings, min_voltage_v=low_v, max_voltage_v=high_v))
-    return to_integers([np.inf if each is None else each for each in values], _SETTING_SCALES)
+    integers = to_integers([0 if each is None else each for each in values], _SETTING_SCALES)
+    # A ceiling that is too large for the core must not be taken for none.
+    integers = np.minimum(integers, _USUAL_CEILING - 1)
+    integers[[each is None for each in values]] = _USUAL_CEILING
+    return integers
 
 
 def in_units(integers: Ints) -> Floats:

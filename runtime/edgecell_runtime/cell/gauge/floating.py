@@ -13,7 +13,7 @@ from edgecell_runtime.cell.gauge.limits import limit_c_rate
 from edgecell_runtime.cell.gauge.outlook import Outlook
 from edgecell_runtime.cell.gauge.remaining import mean_voltage_v, time_to_full_s, usable_span
 from edgecell_runtime.cell.gauge.settings import GaugeSettings, voltage_limits
-from edgecell_runtime.cell.gauge.usage import Usage, share
+from edgecell_runtime.cell.gauge.usage import WEEK_S, Usage, share
 from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.cell.sample import Sample
 from edgecell_runtime.cell.tuned import TUNED
@@ -22,6 +22,9 @@ _REACH = 1024  # no time is given for a current that takes more averaging times 
 _FALSE_CURRENT = bits.BAD_CURRENT | bits.NO_CURRENT | bits.REVERSED_CURRENT | bits.MISSIZED_CURRENT
 _OWN_RESISTANCE_SIGMA = 1 / 8  # of a cell from its pack
 _CAUTION = 1 / 4
+_USUAL_DISCHARGE_C_RATE, _USUAL_CHARGE_C_RATE = 2.0, 1.0  # the ceilings where none is given
+_TAPER, _USUAL_TAPER = 64, 16  # the most C-rate for each unit of SOC that is left, with a given ceiling and without
+_TAPER_SIGMAS = 1 / 8  # counted as left, so that a SOC that is wrong does not bar the way to the end
 
 
 class FloatGauge:
@@ -29,7 +32,7 @@ class FloatGauge:
         self._model, self._settings = model, settings
         self._min_v, self._max_v = voltage_limits(settings, model)
         self._cell_status = np.zeros(cells, int)
-        self.usage = Usage(model, settings.average_s)
+        self.usage = Usage(model, settings)
 
     def step(self, sample: Sample) -> None:
         self._cell_status = sample.status
@@ -41,10 +44,17 @@ class FloatGauge:
         each = self._cell_status | belief.frozen[0] * bits.FROZEN
         status = int(np.bitwise_or.reduce(each)) | usage.status | belief.verdict.item()
         soc, sigma, display, health = (values[0, ~bits.left_out(each)] for values in kalman.read())
-        weakest, fullest = (
-            Outlook(self._model, usage, sign, soc[i], sigma[i], health[i], 1 + belief.resistance.item())
-            for sign, i in ((-1, np.argmin(soc * health)), (1, np.argmin((1 - soc) * health)))
-        )
+        shown = (display * health).min()
+        whole = shown + ((1 - display) * health).min()
+        low, high = whole * self._settings.min_soc, whole * self._settings.max_soc
+
+        def look(sign: int, room: Floats, spare: float) -> Outlook:
+            """From the cell that gets to an end first, where the usable window leaves a spare charge."""
+            i = np.argmin(room * health)
+            window = max(room[i] - spare / health[i], 0) if spare else 1.0
+            return Outlook(self._model, usage, sign, soc[i], sigma[i], health[i], 1 + belief.resistance.item(), window)
+
+        weakest, fullest = look(-1, soc, low), look(1, 1 - soc, whole - high)
         span = usable_span(weakest, self._min_v)
         charge, mean_v = span * weakest.health, max(mean_voltage_v(weakest, soc.mean(), span), 0)
         c_rate = 0 if status & _FALSE_CURRENT or weakest.sigma >= 0.5 else self._net(belief.offset.item())
@@ -59,7 +69,7 @@ class FloatGauge:
                     self._limit_a(replace(end, resistance=end.resistance + margin), status)
                     for end in (weakest, fullest)
                 ),
-                self._usable(display, health),
+                share(shown - low, high - low),
                 *usage.totals / [1, 1, 1, 1000, 1000],
             ]
         )
@@ -68,7 +78,8 @@ class FloatGauge:
         """The mean current less the sensor's offset, or 0 where no time can be told from it."""
         mean = self.usage.steady
         net = mean - min(max(offset, -abs(mean)), abs(mean))
-        return net if abs(net) * _REACH * max(self._settings.average_s, self.usage.age_s) > 3600 else 0.0
+        average_s = min(max(self._settings.average_s, self.usage.age_s), WEEK_S)
+        return net if abs(net) * _REACH * average_s > 3600 else 0.0
 
     def _margin(self, kalman: Kalman) -> float:
         """The share of the resistance that is in doubt."""
@@ -79,20 +90,12 @@ class FloatGauge:
 
     def _limit_a(self, outlook: Outlook, status: int) -> float:
         settings, usage, charge = self._settings, self.usage, outlook.sign > 0
-        low_c, high_c = settings.min_temperature_c, settings.max_temperature_c
-        if charge:
-            low_c, high_c = (
-                max(low_c, settings.min_charge_temperature_c),
-                min(high_c, settings.max_charge_temperature_c),
-            )
         blind = status & (bits.BAD_VOLTAGE | bits.BAD_TEMPERATURE * charge) or not usage.high_v
-        if blind or usage.coldest_c < low_c or usage.hottest_c > high_c:
+        if blind or usage.stops.stopped or (charge and usage.stops.charge_stopped):
             return 0.0
         limit_v, ceiling_a = (self._max_v, settings.max_charge_a) if charge else (self._min_v, settings.max_discharge_a)
-        limit_a = limit_c_rate(outlook, limit_v, settings.horizon_s) * self._model.capacity_ah
-        return min(limit_a, math.inf if ceiling_a is None else ceiling_a) * (_CAUTION if status else 1)
-
-    def _usable(self, display: Floats, health: Floats) -> float:
-        held, room = (display * health).min(), ((1 - display) * health).min()
-        low, high = self._settings.min_soc, self._settings.max_soc
-        return share(share(held, held + room) - low, high - low)
+        left = outlook.room + _TAPER_SIGMAS * outlook.sigma
+        usual = min(_USUAL_TAPER * left, _USUAL_CHARGE_C_RATE if charge else _USUAL_DISCHARGE_C_RATE)
+        c_rate = min(limit_c_rate(outlook, limit_v, settings.horizon_s), usual if ceiling_a is None else _TAPER * left)
+        limit_a = min(c_rate * self._model.capacity_ah, math.inf if ceiling_a is None else ceiling_a)
+        return limit_a * (_CAUTION if status else 1)

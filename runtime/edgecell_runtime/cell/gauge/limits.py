@@ -33,7 +33,8 @@ def limit_c_rate(outlook: Outlook, limit_v: float, horizon_s: float) -> float:
         starts = np.clip(outlook.soc + np.array([-doubt, doubt]) - span * (sign < 0), 0, 1 - span)
         return c_rate * share(room_v, room_v + (outlook.at(starts + span) - outlook.at(starts))[:, OCV].max())
 
-    # After a heavier current the branches relax, and then the start is the worst moment.
-    limit = min(limit_after(0), limit_after(horizon_s))
+    limit = limit_after(horizon_s)
+    if limit < (sign * usage.load[1:3]).max():  # the branches relax from a heavier current, so the start may be worse
+        limit = min(limit, limit_after(0))
     # A margin on the resistance overrates what a smaller current gives back, so a cut is doubled.
     return max(limit - max(sign * usage.load[0] - limit, 0), 0)

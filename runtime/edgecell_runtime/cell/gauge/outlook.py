@@ -19,6 +19,12 @@ class Outlook:
     sigma: float
     health: float
     resistance: float  # a scale on the model's
+    window: float  # the SOC that it can move that way within the usable window
+
+    @property
+    def room(self) -> float:
+        """The SOC that it can move that way in all."""
+        return self.soc if self.sign < 0 else 1 - self.soc
 
     def at(self, soc: ArrayLike) -> Floats:
         return self.model.circuit.at(soc, self.usage.coldest_c)
@@ -29,7 +35,7 @@ class Outlook:
         currents = load_currents(dynamics, load[0], low_current(dynamics, load[0]), load[1:])
         return columns[..., LOADS] @ currents * self.resistance / self.health
 
-    def voltage_v(self, soc: ArrayLike, load: Floats, errors: int = 0) -> Floats:
+    def voltage_v(self, soc: ArrayLike, load: Floats, errors: float = 0) -> Floats:
         """Less so many of the circuit's errors, but by no more than half of a discharge's drop."""
         columns = self.at(soc)
         rested_v = columns[..., OCV] + self.sign * columns[..., HYSTERESIS]

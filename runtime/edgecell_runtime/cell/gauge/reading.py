@@ -12,7 +12,7 @@ _Value = TypeVar("_Value", float, Floats)
 class Gauge(Generic[_Value]):
     """For the whole pack: a number each from an `Estimator`, and an array each for a log."""
 
-    remaining_ah: _Value  # until the cut-off, under the load that has been seen
+    remaining_ah: _Value  # until the cut-off or the usable window's end, under the load that has been seen
     remaining_wh: _Value
     time_to_empty_s: _Value  # a time is NaN where it does not apply
     time_to_full_s: _Value

@@ -14,15 +14,15 @@ from edgecell_runtime.model import Model
 class GaugeSettings:
     min_voltage_v: float | None = None  # of one cell; by default the model's
     max_voltage_v: float | None = None
-    max_discharge_a: float | None = None  # ceilings on the limits
+    max_discharge_a: float | None = None  # ceilings on the limits; by default 2C and 1C
     max_charge_a: float | None = None
     min_temperature_c: float = TEMPERATURES_C[0]  # outside these no current is allowed,
     max_temperature_c: float = TEMPERATURES_C[1]
-    min_charge_temperature_c: float = 0.0  # and outside these no charge
+    min_charge_temperature_c: float = 0.0  # and outside these no charge, until 2 °C within them
     max_charge_temperature_c: float = TEMPERATURES_C[1]
     horizon_s: float = 10.0  # for how long a limit holds
-    average_s: float = 600.0  # the times rest on the mean current over this long
-    min_soc: float = 0.0  # the usable window, which is displayed as 0 to 1
+    average_s: float = 600.0  # the times rest on the mean current over this long, or longer if the load pauses
+    min_soc: float = 0.0  # the usable window, which is displayed as 0 to 1, and ends what remains and the times
     max_soc: float = 1.0
 
     def __post_init__(self) -> None:

@@ -9,7 +9,7 @@ from edgecell_runtime.cell.record import HEAD, is_sound, sealed
 from edgecell_runtime.errors import InputError
 
 _VERSION, _KIND = 1, 2
-_SPIKED = 256  # beside the bits of the status
+_SPIKED, _STOPPED, _CHARGE_STOPPED = 256, 512, 1024  # beside the bits of the status
 _HEAD = HEAD.pack(_VERSION, _KIND, 0)
 _TOTAL_SCALES = np.array([1e6, 1e6, 1e6, 1e9, 1e9])
 # After the totals, the load and the peaks: each number's attribute of `Usage`, its scale, and its range.
@@ -41,6 +41,7 @@ def pack(usage: Usage) -> bytes:
     totals = [min(round(total), 2**63 - 1) for total in (usage.totals * _TOTAL_SCALES).tolist()]
     numbers = np.rint(np.array([*usage.load, *usage.peaks, *(getattr(usage, name) for name in _NUMBERS)]) * _SCALES)
     status = usage.status + _SPIKED * usage.spiked
+    status += _STOPPED * usage.stops.stopped + _CHARGE_STOPPED * usage.stops.charge_stopped
     body = _BODY.pack(*totals, *numbers.clip(_LOWEST, _HIGHEST).astype(int).tolist(), status)
     return sealed(_VERSION, _KIND, 0, body)
 
@@ -55,3 +56,4 @@ def unpack(usage: Usage, data: bytes) -> None:
     for name, value in zip(_NUMBERS, rest.tolist(), strict=True):
         setattr(usage, name, value)
     usage.status, usage.spiked = status % 256, bool(status & _SPIKED)
+    usage.stops.stopped, usage.stops.charge_stopped = bool(status & _STOPPED), bool(status & _CHARGE_STOPPED)

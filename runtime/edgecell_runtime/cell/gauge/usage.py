@@ -5,15 +5,22 @@ Currents are over the model's capacity. A load is the current at the terminal an
 
 import numpy as np
 
+from edgecell_runtime.cell.gauge.settings import GaugeSettings
+from edgecell_runtime.cell.gauge.stops import TemperatureStops
 from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.cell.sample import Sample
 from edgecell_runtime.cell.spike import is_spike
 from edgecell_runtime.cell.status import BAD_VOLTAGE
 
+WEEK_S = 604_800.0
 _USUAL_SOC, _PEAK_SOC = 1 / 4, 1 / 2  # the discharge that forgets the former, and the charge either way for the latter
 _RELEASE_SOC, _RELEASE_S = 1 / 32, 2**22 / 1000  # a charge, or a time, that does the same to the lowest voltage
-_WEEK_S = 604_800.0
-_SLOW_SAMPLES = 16  # a mean rests on this many, where they are too slow for the averaging time
+_TICKS = 1024  # a mean moves about this often in the time that it rests on
+# The mean of a load that pauses rests on this much charge, and on at most so many averaging times.
+_CYCLING_SOC, _MOST_STRETCH = 1 / 8, 256
+_HEAVIER = 8  # a use that is this many times that mean is another one
+_FAINT_C_RATE = 2**-11  # added to that mean, which keeps its time within the core's range
+_PAUSE = 3 / 4  # a pause draws less than this share of the mean
 
 
 def share(amount: float, span: float) -> float:
@@ -22,8 +29,9 @@ def share(amount: float, span: float) -> float:
 
 
 class Usage:
-    def __init__(self, model: CellModel, average_s: float) -> None:
-        self._model, self._average_s = model, average_s
+    def __init__(self, model: CellModel, settings: GaugeSettings) -> None:
+        self._model, self._average_s = model, settings.average_s
+        self.stops = TemperatureStops(settings)
         self.totals = np.zeros(5)  # Ah in and out, cycles, and Wh in and out
         self.load = np.zeros(4)
         self.peaks = np.zeros(3)  # the heaviest discharge at the terminal, and in the fast and the medium branch
@@ -40,24 +48,24 @@ class Usage:
         self.status = int(np.bitwise_or.reduce(sample.status))
         before_v = self.low_v
         self._count(sample, self._take_readings(sample))
+        self.stops.watch(sample.temperature_c)
         step_spans = (self.low_v - before_v) * 1000 / self._model.plausible_mv[1]
         c_rate = sample.c_rate + sample.excess_c_rate
         self.spiked = not self.spiked and bool(is_spike(c_rate, self.load[0], step_spans))
         c_rate = float(self.load[0]) if self.spiked else c_rate  # only the next sample can tell
-        seconds = min(sample.elapsed_s + sample.gap_s, _WEEK_S)
+        seconds = min(sample.elapsed_s + sample.gap_s, WEEK_S)
         # A gap is taken as parking. A mean that is the reading itself is set aside with it.
         flowed = 0.0 if sample.gap_s else sample.c_rate if sample.excess_c_rate else c_rate
-        x = seconds / np.array(self._model.dynamics.time_constants_s)
-        self.load[1:] += np.minimum(x / (1 + x / 2), 1) * (flowed - self.load[1:])  # for 1 - exp(-x), as in the core
         self.load[0] = c_rate
         # Slow means move once in a tick, as at a high sample rate the core's steps would round to nothing.
-        self.tick_s = min(self.tick_s + seconds, _WEEK_S)
+        self.tick_s = min(self.tick_s + seconds, WEEK_S)
         self.tick += share(seconds, self.tick_s) * (flowed - self.tick)
-        if round(self.tick_s * 1000) > self._average_s * 1000 // 1024:
-            slow = sample.elapsed_s > self._average_s / 2
-            self._average(min(_SLOW_SAMPLES * seconds, _WEEK_S) if slow else self._average_s)
+        if round(self.tick_s * 1000) > max(self._average_s, self.age_s) * 1000 // _TICKS:
+            self._average(max(self._average_s, self.tick_s))
             self._forget()
             self.tick_s = 0.0
+        x = seconds / np.array(self._model.dynamics.time_constants_s)
+        self.load[1:] += np.minimum(x / (1 + x / 2), 1) * (flowed - self.load[1:])  # for 1 - exp(-x), as in the core
         self.peaks = np.minimum(self.peaks, self.load[:3])
 
     def _take_readings(self, sample: Sample) -> float:
@@ -79,23 +87,25 @@ class Usage:
 
     def _average(self, average_s: float) -> None:
         """A long mean keeps the times steady. It starts again from a run of currents that shows another use."""
-        mean, size = self.mean, abs(self.mean)
-
-        def opposes(c_rate: float) -> bool:
-            return (c_rate < 0) != (mean < 0) and abs(c_rate) > size / 16
-
-        opposed = opposes(self.tick)
-        if abs(self.tick - self.run) > (abs(self.run) + size) / 8 and not (opposed and opposes(self.run)):
+        # Currents are taken in the mean's direction, and noise is no current against it.
+        sign = -1 if self.mean < 0 else 1
+        mean, tick, run = sign * self.mean, sign * self.tick, sign * self.run
+        noise, span_s = mean / 16, average_s
+        if abs(tick - run) > (abs(run) + mean) / 8 and max(tick, run) >= -noise:
             self.run_s = 0.0
-        self.run_s, self.age_s = (min(each + self.tick_s, average_s) for each in (self.run_s, self.age_s))
+        paused = sign < 0 and tick < _PAUSE * mean and self.run_s > average_s / 8
+        # It stays stretched until it starts again, or the slow branch shows a far heavier use.
+        if (paused or self.tick_s > average_s / 2 or self.age_s > average_s) and sign * self.load[3] <= _HEAVIER * mean:
+            span_s = min(max(3600 * _CYCLING_SOC / (mean + _FAINT_C_RATE), average_s), _MOST_STRETCH * average_s)
+        self.run_s, self.age_s = (min(each + self.tick_s, span_s) for each in (self.run_s, self.age_s))
         self.run += share(self.tick_s, self.run_s) * (self.tick - self.run)
         self.mean += share(self.tick_s, self.age_s) * (self.tick - self.mean)
         self.steady += share(2 * self.tick_s, self.age_s) * (self.mean - self.steady)
-        length = self.run_s / average_s
-        lasted, outweighs = length >= (1 / 8 if opposed else 1 / 2), abs(self.run) * length >= size
-        if abs(self.run - mean) > size / 16 and (lasted or outweighs):
+        lasted = self.run_s >= (average_s / 8 if tick < -noise else span_s / 2)
+        outweighs = abs(self.run) * self.run_s >= mean * span_s
+        if abs(sign * self.run - mean) > noise and (lasted or outweighs):
             self.mean = self.steady = self.run
-            self.age_s = self.run_s
+            self.age_s = min(2 * self.run_s, average_s)  # a run that lasted counts in full
 
     def _forget(self) -> None:
         """Charge moves the memory of the load, and time alone does not."""

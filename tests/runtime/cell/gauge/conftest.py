@@ -20,8 +20,9 @@ class Rig:
 
     def __init__(self, model, soc=0.9, ambient_c=25.0, capacity_ah=3.0, **settings):
         self.pack = LithiumPack(soc=soc, ambient_c=ambient_c, capacity_ah=capacity_ah)
-        settings = GaugeSettings(**{"min_voltage_v": 3.0, "max_voltage_v": 4.2, **settings})
-        self.estimator = Estimator(model, len(self.pack.soc), initial_soc=soc, gauge=settings)
+        usual = {"min_voltage_v": 3.0, "max_voltage_v": 4.2, "max_discharge_a": 1000, "max_charge_a": 1000}
+        self.settings = GaugeSettings(**usual | settings)
+        self.estimator = Estimator(model, len(self.pack.soc), initial_soc=soc, gauge=self.settings)
         self.hold(0, 30)
 
     def hold(self, current_a, seconds, step_s=10):

@@ -4,7 +4,8 @@ import math
 import numpy as np
 import pytest
 
-from edgecell_runtime import Estimator, GaugeSettings, InputError, resized
+from edgecell_export import quantise
+from edgecell_runtime import Estimator, GaugeSettings, InputError, preset, resized
 
 
 def limits(gauge):
@@ -130,3 +131,34 @@ def test_the_gauge_needs_asking_for_and_the_filter(model):
         Estimator(model).read_gauge()
     with pytest.raises(InputError, match="kalman"):
         Estimator(model, method="counting", gauge=GaugeSettings())
+
+
+def rested_limits(model, voltage_v, soc, **settings):
+    estimator = Estimator(model, initial_soc=soc, gauge=GaugeSettings(**settings))
+    for _ in range(3):
+        estimator.step(voltage_v, 0, 25, 1)
+    return np.array(limits(estimator.read_gauge()))
+
+
+@pytest.mark.parametrize("name", ["lfp", "nmc", "lead-acid", "fitted"])
+def test_without_ceilings_the_limits_are_at_most_2c_and_1c_and_vanish_at_the_ends(cell_model, name):
+    model = resized(cell_model, 100) if name == "fitted" else preset(name, capacity_ah=100)
+    exact, integer = (
+        np.array([rested_limits(each, model.ocv(soc, 25), soc) for soc in (0, 0.01, 0.5, 0.99, 1)])
+        for each in (model, quantise(model))
+    )
+    assert integer == pytest.approx(exact, rel=0.03, abs=0.5)
+    assert (exact <= [200, 100]).all() and (exact[2] > 20).all()
+    assert max(exact[1, 0], exact[3, 1]) < 30 and max(exact[0, 0], exact[4, 1]) < 15
+
+
+def test_a_given_ceiling_replaces_the_usual_one_however_large(model, cell_model):
+    for ceiling_a in (20, 1e6):
+        found = rested_limits(model, cell_model.ocv(0.5, 25), 0.5, max_discharge_a=ceiling_a, max_charge_a=ceiling_a)
+        assert (found > np.array([2.2, 1.1]) * cell_model.capacity_ah).all()
+
+
+def test_a_given_ceiling_falls_too_where_the_voltage_would_allow_it():
+    lfp = preset("lfp", capacity_ah=100)
+    for each in (lfp, quantise(lfp)):
+        assert 0 < rested_limits(each, lfp.ocv(0.005, 25), 0.005, max_discharge_a=300, min_voltage_v=1.5)[0] < 80

@@ -1,10 +1,13 @@
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import edgecell
 from edgecell_hil.plants.lithium import drive_cycle
+from edgecell_runtime.cell.model import simulate
 
 
 def to_the_cut_off(bench, currents_a, step_s=10):
@@ -118,3 +121,74 @@ def test_a_learned_offset_is_no_load(fixed_model, rig):
         for _ in range(180):
             bench.estimator.step(bench.pack.step(current_a, 20), current_a - 0.04, bench.pack.temperature_c, 20)
     assert math.isnan(bench.estimator.read_gauge().time_to_empty_s)
+
+
+def mean_c_rate(model, time_s, c_rate, backend="fixed"):
+    """The current that the time to empty rests on."""
+    log = simulate(model, time_s, -c_rate * model.capacity_ah, 25, 0.98)
+    gauge = edgecell.gauge(model, log, initial_soc=0.98, backend=backend)
+    return 3600 * gauge.remaining_ah / model.capacity_ah / gauge.time_to_empty_s
+
+
+@pytest.mark.parametrize(
+    ("on", "off", "duty", "period_s"),
+    [
+        (0.05, 0.003, 1 / 3, 2700),
+        (0.2, 0, 1 / 3, 2700),
+        (1, 0, 1 / 60, 3600),
+        (0.04, 0, 0.8, 7200),
+        (0.01, 0.001, 0.3, 28800),
+    ],
+)
+def test_a_load_that_cycles_has_a_steady_time_without_tuning(cell_model, on, off, duty, period_s):
+    time_s = np.arange(12 * 60) * period_s / 60
+    c_rate = np.where((time_s - 1) % period_s < duty * period_s, on, off)  # a current flows before its row
+    found = mean_c_rate(cell_model, time_s, c_rate)
+    assert not np.isnan(found[3:]).any() and found[6 * 60 :] == pytest.approx(c_rate.mean(), rel=0.15)
+
+
+def test_the_integer_mean_of_a_cycling_load_stays_close_to_float(cell_model):
+    time_s = np.arange(0, 20_000, 90.0)
+    c_rate = np.where(time_s > 17_000, 0.6, np.where(time_s % 2700 < 900, 0.05, 0.003))
+    exact, integer = (mean_c_rate(cell_model, time_s, c_rate, each)[3:] for each in ("float", "fixed"))
+    assert integer == pytest.approx(exact, rel=0.02) and exact[-1] == pytest.approx(0.6, rel=0.05)
+
+
+def test_a_drive_after_hours_of_a_faint_cycling_load_is_followed_within_minutes(cell_model):
+    drive = -drive_cycle(1800)[::5] / cell_model.capacity_ah
+    c_rate = np.r_[np.tile(np.repeat([0.01, 0], 200), 10), drive]
+    found = mean_c_rate(cell_model, 5.0 * np.arange(len(c_rate)), c_rate)[-len(drive) :]
+    assert found[600 // 5 :].min() > drive.mean() / 2
+
+
+def test_the_usable_window_ends_what_remains_and_the_time_to_empty(model, rig):
+    bench = rig(model, 0.6, min_soc=0.3)
+    gauge = bench.hold(-3, 360, 30)
+    assert (gauge.remaining_ah, gauge.time_to_empty_s) == pytest.approx((0.2 * 3, 720), rel=0.06)
+    assert gauge.remaining_wh == pytest.approx(3.6 * gauge.remaining_ah, rel=0.04)
+    gauge = bench.hold(-3, 780, 30)
+    assert gauge.remaining_wh == gauge.time_to_empty_s == gauge.soc_usable == 0 < gauge.discharge_limit_a
+
+
+def test_the_window_is_of_the_charge_that_a_pack_can_move(model, rig):
+    gauge = rig(model, np.array([0.4, 0.6]), min_soc=0.25).estimator.read_gauge()
+    assert gauge.remaining_ah == pytest.approx((0.4 - 0.25 * 0.8) * 3, rel=0.04)
+
+
+@pytest.mark.parametrize("max_soc", [0.7, 0.95])
+def test_the_time_to_full_ends_at_the_windows_top_before_the_taper_or_within_it(model, rig, max_soc):
+    bench, current_a, found = rig(model, 0.4, max_soc=max_soc), 3.0, []
+    while bench.pack.soc[0] < max_soc:
+        found.append(bench.hold(current_a, 10).time_to_full_s)
+        current_a = min(current_a + 12 * (4.2 - bench.pack.voltage_v[0]), 3.0)
+    left = 10 * np.arange(len(found))[::-1]
+    assert (current_a < 2.5) == (max_soc > 0.9) and np.abs(found - left)[2:].mean() < 0.05 * left[0]
+    assert bench.hold(0.8 * current_a, 150).time_to_full_s == 0
+
+
+@pytest.mark.parametrize("backend", ["float", "fixed"])
+def test_a_circuit_with_a_presets_wide_error_does_not_give_up_early_in_the_cold(cell_model, rig, backend):
+    vague = replace(cell_model, error_v=np.full_like(cell_model.error_v, 0.13))
+    bench = rig(vague if backend == "float" else edgecell.quantise(vague), 1.0, 5)
+    found, left, whole = to_the_cut_off(bench, itertools.cycle([-12.0] + [-0.4] * 9))
+    assert np.abs(found - left)[:, 1].mean() < 0.2 * whole[1]

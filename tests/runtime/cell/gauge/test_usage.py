@@ -33,7 +33,7 @@ def test_a_saved_gauge_goes_on_as_if_never_stopped(model, rig):
     bench = rig(model, np.array([0.7, 0.6]), 5)
     bench.hold(-9, 60)
     bench.hold(-1, 100)
-    resumed = Estimator(model, 2, gauge=GaugeSettings(min_voltage_v=3.0, max_voltage_v=4.2))
+    resumed = Estimator(model, 2, gauge=bench.settings)
     resumed.restore(bench.estimator.save())
     resumed.restore_gauge(bench.estimator.save_gauge())
     for each in (resumed, bench.estimator):

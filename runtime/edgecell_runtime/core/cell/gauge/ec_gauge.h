@@ -13,17 +13,18 @@
 extern "C" {
 #endif
 
-#define EC_NO_TIME INT32_C(-1) /* for a time that does not apply */
+#define EC_NO_TIME INT32_C(-1)     /* for a time that does not apply */
+#define EC_USUAL_CEILING INT32_MAX /* for a ceiling of 2C out, or 1C in */
 
 /* Start from ec_gauge_defaults, and give your own voltages and ceilings. They may change between any two calls. */
 typedef struct {
     int32_t min_voltage_mv, max_voltage_mv;             /* of one cell; the upper one is also taken as the charger's */
-    int32_t max_discharge_ua, max_charge_ua;            /* ceilings on the limits */
-    int32_t min_temperature_cdeg, max_temperature_cdeg; /* outside these no current is allowed, */
-    int32_t min_charge_temperature_cdeg, max_charge_temperature_cdeg; /* and outside these no charge */
+    int32_t max_discharge_ua, max_charge_ua;            /* ceilings on the limits, which fall towards empty and full */
+    int32_t min_temperature_cdeg, max_temperature_cdeg; /* a sample outside these stops all current, */
+    int32_t min_charge_temperature_cdeg, max_charge_temperature_cdeg; /* or the charge, until 2 degC within */
     int32_t horizon_ms;                                               /* for how long a limit holds, up to 2 minutes */
-    int32_t average_ms;               /* the times rest on the mean current over this long, from 10 s to a week */
-    int32_t min_soc_ppm, max_soc_ppm; /* the usable window, which is displayed as 0 to EC_SOC_FULL */
+    int32_t average_ms;               /* of the times' mean current, from 10 s to a week; longer if the load pauses */
+    int32_t min_soc_ppm, max_soc_ppm; /* the usable window, shown as 0 to EC_SOC_FULL; what remains ends with it */
 } ec_gauge_settings_t;
 
 /* Indices of ec_gauge_t's totals. They count the readings as given. A cycle is a discharge of the model's capacity. */
@@ -39,14 +40,14 @@ typedef struct {
 
 /* Of the whole pack, whose weakest cell decides. */
 typedef struct {
-    int32_t remaining_uah, remaining_mwh; /* until the cut-off, under the load that has been seen */
+    int32_t remaining_uah, remaining_mwh; /* until the cut-off or min_soc_ppm, under the load that has been seen */
     int32_t time_to_empty_s;
-    int32_t time_to_full_s;                      /* until the current has tapered to C/20 */
+    int32_t time_to_full_s;                      /* until the current has tapered to C/20, or max_soc_ppm */
     int32_t discharge_limit_ua, charge_limit_ua; /* both positive */
     int32_t display_ppm;                         /* the pack's display SOC, within the usable window */
 } ec_gauge_reading_t;
 
-/* The model's voltages, no ceilings, no charge below freezing, 10 s, 10 minutes and the whole range of SOC. */
+/* The model's voltages, the usual ceilings, no charge below freezing, 10 s, 10 minutes and the whole range of SOC. */
 void ec_gauge_defaults(const ec_cell_t *model, ec_gauge_settings_t *settings);
 
 /* Give it every sample that the filter is given. temperature_cdeg may be null. */

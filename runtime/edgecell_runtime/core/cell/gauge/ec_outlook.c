@@ -14,8 +14,9 @@ static int32_t part_q5(const ec_point_t *point, int column, int32_t c_rate_q9)
     return ((point->columns_q12[column] >> 11) * c_rate_q9) >> 5;
 }
 
-int32_t ec_outlook_drop_q5(const ec_outlook_t *outlook, const ec_point_t *point)
+int32_t ec_outlook_drop_q5(const ec_outlook_t *outlook)
 {
+    const ec_point_t *point = &outlook->point;
     const int32_t *load_q24 = outlook->load_q24;
     const int32_t knee_q9 = outlook->curve.cell->knee_q20 >> 11, size_q9 = ec_abs(knee_q9);
     const int32_t now_q9 = load_q24[0] >> 15, medium_q9 = load_q24[2] >> 15;

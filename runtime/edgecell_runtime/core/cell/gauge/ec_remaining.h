@@ -9,7 +9,7 @@
 int32_t ec_remaining_span_q30(ec_outlook_t *outlook, int32_t limit_mv);
 int32_t ec_remaining_mv(ec_outlook_t *outlook, int32_t soc_q30, int32_t span_q30);
 
-/* The time that a positive current takes over a span of SOC, and to full. */
+/* The time that a positive current takes over a span of SOC of 0 or more, and to full or the window's top. */
 int32_t ec_remaining_s(const ec_outlook_t *outlook, int32_t span_q30, int32_t c_rate_q24);
 int32_t ec_remaining_to_full_s(ec_outlook_t *outlook, int32_t limit_mv, int32_t c_rate_q24);
 

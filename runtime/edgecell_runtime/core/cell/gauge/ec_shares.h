@@ -5,11 +5,18 @@
 
 #include "ec_math.h"
 
+/* For a function that GCC would copy into each of its callers, although a call is shorter. */
+#ifdef __GNUC__
+#define EC_ONE_COPY static __attribute__((noinline))
+#else
+#define EC_ONE_COPY static
+#endif
+
 /* Any value, held from 0 to `most`. A call is shorter than ec_clamp. */
 int32_t ec_up_to(int32_t value, int32_t most);
 
-/* value * a / b, to 15 bits and saturated. b > 0, and 0 <= a < b * 2^12. */
-int32_t ec_scaled(int32_t value, int32_t a, int32_t b);
+/* a * 2^shift / b, to 15 bits, for a >= 0 and b > 0. It may saturate from 2^30 on. */
+int32_t ec_quotient(int32_t a, int32_t b, int shift);
 
 /* The share amount / span of a value within 2^30: none if the amount is not positive, and at most all.
  * It is quicker, and coarser. */

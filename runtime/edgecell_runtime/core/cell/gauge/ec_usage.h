@@ -33,7 +33,10 @@ enum { EC_TICK_MS = 3, EC_RUN_MS, EC_AGE_MS, EC_SEEN_Q28, EC_COUNTS };
 /* Its readings, within 2^29. The voltages are 0 until one was sound. */
 enum { EC_LOW_MV, EC_HIGH_MV, EC_FLOOR, EC_COLDEST_CDEG, EC_HOTTEST_CDEG, EC_STATUS, EC_READINGS };
 
-#define EC_SPIKED 256 /* beside the bits of EC_STATUS: the last sample's current was set aside */
+/* Beside the bits of a step, EC_STATUS holds these. */
+#define EC_SPIKED 256          /* the last sample's current was set aside */
+#define EC_STOPPED 512         /* a cell has left the temperatures for any current, and is not well back within them */
+#define EC_CHARGE_STOPPED 1024 /* the same for charge */
 
 /* ec_gauge_step, for a caller that may know what flowed. With `known`, mean_ua flowed throughout elapsed_ms, which is
  * no gap up to 2^31 ms, and takes a little longer for each hour of it. current_ua flows at the moment of the voltages.
