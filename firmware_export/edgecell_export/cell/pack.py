@@ -50,10 +50,8 @@ i = ec_pack_step(state, cells, {cells}, model, &in[2], in[0], &in[{2 + cells}], 
 
 def cells_routine(cells: int, outputs: tuple[str, ...]) -> Routine:
     """A pack from an unknown SOC, with every cell read after every step."""
-    body = _stepping_pack(
-        cells,
-        f"for (i = 0; i < {cells}; i++) {{\n    (void)ec_pack_read_cell(state, &cells[i], (ec_estimate_t *)out + i);\n}}",
-    )
+    read = "(void)ec_pack_read_cell(state, &cells[i], (ec_estimate_t *)out + i);"
+    body = _stepping_pack(cells, f"for (i = 0; i < {cells}; i++) {{\n    {read}\n}}")
     each = tuple(f"{name}_{i + 1}" for i in range(cells) for name in outputs)
     return Routine("cells", "ec_soc.h", _inputs(cells), each, body, "ec_pack_state_t", measured=False)
 

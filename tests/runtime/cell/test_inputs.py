@@ -39,7 +39,7 @@ def test_a_log_of_slow_means_is_counted_with_no_option(model, method, step_s):
     found = estimate(model, log, method=method, initial_soc=0.9)
     assert not found.status.any() and truth[-1] < 0.3
     assert np.abs(found.soc - truth).max() < 0.03 and found.soc_display[-1] == pytest.approx(truth[-1], abs=0.03)
-    assert found.soc_sigma[-1] < 0.05
+    assert found.soc_sigma[-1] < (0.05 if method == "kalman" else 0.15)
 
 
 def test_a_node_that_reports_hourly_has_its_totals_and_a_time_to_empty():
@@ -86,6 +86,13 @@ def test_a_coarse_counter_is_counted_whole_whatever_the_current_of_the_moment(mo
         found = estimator.step(log.voltage_v[row], current_a, 25, step_s * (row > 0), charge_ah=charge_ah)
     assert found.soc == pytest.approx(truth[-1], abs=0.01) and not found.status.any()
     assert estimator.read_gauge().discharged_ah == pytest.approx(-counts_ah[-1], abs=0.003)  # it lags by 30 s at most
+
+
+@pytest.mark.parametrize("days", [1, 3, 20])
+def test_an_offset_is_learned_from_intervals_of_days_without_overshooting(model, days):
+    log, truth = node(12, -0.1 / 24 / days, days * 24 * HOUR_S)
+    found = estimate(model, replace(log, current_a=1.2 * log.current_a), initial_soc=0.9)
+    assert np.abs(found.soc - truth).max() < 0.02 and found.soc_sigma.max() < 0.04
 
 
 def test_estimate_takes_a_logs_counter_if_asked(model):

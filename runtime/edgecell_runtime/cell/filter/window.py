@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell.filter import kalman, start
+from edgecell_runtime.cell.filter import covariance, kalman, start
 from edgecell_runtime.cell.filter.belief import WINDOW_S, Belief, Window, lag_after, limited, unit
 from edgecell_runtime.cell.filter.predict import predict, predict_gap
 from edgecell_runtime.cell.gaps import GAP_S
@@ -17,6 +17,7 @@ from edgecell_runtime.cell.status import BAD_CURRENT, BAD_VOLTAGE, FROZEN, GAP
 _LONG_WINDOW_C_RATE = 24  # a larger current closes a window early, as the core's sums need
 _MOST_EXCESS = 24.0  # likewise
 _SLICED_S = 16 * GAP_S  # a longer interval is pressed into this time
+_MOST_UNSEEN = 16  # slices more that the offset acts for in each pressed one, as the core's arithmetic needs
 
 
 class Kalman:
@@ -124,14 +125,16 @@ class Kalman:
     def _bridge(self, sample: Sample) -> tuple[Sample, float]:
         """Advance over all of a long interval but its last part. Returns that part, and how far the SOC has moved."""
         belief, part, left_s, moved = self.belief, sample, min(sample.elapsed_s, _SLICED_S), 0.0
-        offset = belief.offset.item() * sample.reads
+        offset, unseen = belief.offset.item() * sample.reads, 0.0
         if sample.elapsed_s > _SLICED_S:
-            faster = (sample.c_rate - offset) * (sample.elapsed_s - GAP_S) / (_SLICED_S - GAP_S)
-            part = replace(sample, c_rate=float(limited(faster, _MOST_EXCESS)) + offset)
+            times = (sample.elapsed_s - GAP_S) / (_SLICED_S - GAP_S)
+            unseen = min(times - 1, _MOST_UNSEEN) * sample.reads
+            part = replace(sample, c_rate=float(limited(sample.c_rate * times, _MOST_EXCESS)) - offset * unseen)
         while left_s > GAP_S:
             part = replace(part, elapsed_s=min(left_s / 2, GAP_S))  # so that no part is very short
             self._add(part)
             moved = float(limited(moved + predict(belief, self._closed_window(part)).moved.item(), 0.5))
+            covariance.count(belief.covariance, {covariance.OFFSET: np.full((1, 1), -unseen * GAP_S / 3600)})
             left_s -= part.elapsed_s
         if sample.elapsed_s > _SLICED_S:
             belief.branches[:] = sample.c_rate - offset

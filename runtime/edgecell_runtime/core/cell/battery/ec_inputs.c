@@ -8,10 +8,11 @@
 #include "ec_window.h"
 
 #define SLICE_MS ((int32_t)EC_GAP_MS)
-#define SLICED_MS \
-    (16 * SLICE_MS) /* a longer interval is pressed into this time. Raising it makes such a step longer. */
-#define LEAST_DOUBT_Q30 (EC_ONE_Q30 >> 13) /* the variance would round less away */
-#define MOST_DOUBT_Q30 (EC_ONE_Q30 >> 3)   /* in one step */
+/* A longer interval is pressed into this time. Raising it makes such a step longer. */
+#define SLICED_MS (16 * SLICE_MS)
+#define MOST_UNSEEN_Q20 (INT32_C(16) << 20) /* ec_covariance_count takes 4 hours of the offset at once */
+#define LEAST_DOUBT_Q30 (EC_ONE_Q30 >> 13)  /* the variance would round less away */
+#define MOST_DOUBT_Q30 (EC_ONE_Q30 >> 3)    /* in one step */
 
 /* The charge of a current, over the model's capacity and within a half. An implausible current has none. */
 static int32_t charge_over_q30(const ec_cell_t *model, int32_t current_ua, int32_t ms)
@@ -74,24 +75,28 @@ static void bridge(ec_step_t *step, ec_round_t *round, int32_t ms, ec_known_t *k
 {
     const int32_t c_rate_q20 = step->current.c_rate_q20, offset_q20 = ec_window_offset_q20(step);
     int32_t *branches_q20 = step->pack->branches_q20;
-    const int pressed = ms > SLICED_MS;
+    int32_t unseen_q20 = 0; /* how many slices' time the offset acts for in each slice, beyond its own */
 
     ec_round_drop(step, round);
     step->current.low_c_rate_q20 = 0;
-    if (pressed) {
-        const int32_t faster_q20 = ec_mul(c_rate_q20 - offset_q20, ec_div(ms - SLICE_MS, SLICED_MS - SLICE_MS, 20), 20);
+    if (ms > SLICED_MS) {
+        const int32_t times_q20 = ec_div(ms - SLICE_MS, SLICED_MS - SLICE_MS, 20);
 
-        step->current.c_rate_q20 = ec_clamp(faster_q20, -EC_MOST_EXCESS_Q20, EC_MOST_EXCESS_Q20) + offset_q20;
+        unseen_q20 = step->current.reads ? ec_min(times_q20 - (INT32_C(1) << 20), MOST_UNSEEN_Q20) : 0;
+        step->current.c_rate_q20 =
+            ec_clamp(ec_mul(c_rate_q20, times_q20, 20), -EC_MOST_EXCESS_Q20, EC_MOST_EXCESS_Q20) -
+            ec_mul(offset_q20, unseen_q20, 20);
         ms = SLICED_MS;
     }
     while (ms > SLICE_MS) {
         const int32_t slice_ms = ec_min(ms >> 1, SLICE_MS); /* so that no part is very short */
 
         pass_slice(step, &round->window, slice_ms);
+        ec_covariance_count(step->pack->covariance, EC_PACK_STATES, 0, -64 * unseen_q20);
         known->moved_q30 = ec_clamp(known->moved_q30 + round->window.moved_q30, 1 - EC_HALF_Q30, EC_HALF_Q30 - 1);
         ms -= slice_ms;
     }
-    if (pressed) {
+    if (step->current.c_rate_q20 != c_rate_q20) {
         branches_q20[0] = branches_q20[1] = branches_q20[2] = c_rate_q20 - offset_q20;
     }
     step->current.c_rate_q20 = c_rate_q20;

@@ -217,7 +217,7 @@ void ec_gauge_read(const ec_gauge_t *gauge, const ec_gauge_settings_t *settings,
     survey_t survey;
     int every = 0;
 
-    if (count == 0u) {
+    if (count == 0u || !ec_circuit_has_shape(model)) {
         ec_clear(reading, sizeof *reading);
         return;
     }
@@ -241,6 +241,10 @@ void ec_gauge_read_alone(const ec_gauge_t *gauge, const ec_gauge_settings_t *set
     ec_estimate_t estimate;
     survey_t survey;
 
+    if (!ec_circuit_has_shape(model)) {
+        ec_clear(reading, sizeof *reading);
+        return;
+    }
     begin_survey(&survey);
     survey.status = (state->own.flags & EC_FROZEN) | ec_verdict_status(&state->pack);
     ec_soc_read(state, &estimate);
