@@ -29,7 +29,7 @@ def compare() -> Comparison:
         )
     )
     print(f"Cell-steps a second, over {steps:,}: edgecell {1 / ours.seconds:,.0f}, filterpy {1 / peer.seconds:,.0f}.")
-    return Comparison("A cell's step", "filterpy", ours, peer, "{:.2f} points", target=100)
+    return Comparison("A cell's step", "filterpy", ours, peer, "{:.2f} points", target=300)
 
 
 if __name__ == "__main__":

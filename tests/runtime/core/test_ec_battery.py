@@ -45,7 +45,8 @@ if (in[0] == CUT) {  /* the power fails after each byte, with the slot erased fi
     uint32_t crc = UINT32_MAX; uint8_t *exact = malloc(size);
     ec_battery_save(&battery, bytes); memcpy(exact, bytes, size);
     memcpy(exact + 10 + (uint32_t)in[8] % (size - 17), &in[9], in[7] & 1 ? 4 : 1);
-    for (at = 0; at < size - 4; at++) for (crc ^= exact[at], i = 0; i < 8; i++) crc = crc >> 1 ^ (crc & 1 ? 0xEDB88320 : 0);
+    for (at = 0; at < size - 4; at++)
+        for (crc ^= exact[at], i = 0; i < 8; i++) crc = crc >> 1 ^ (crc & 1 ? 0xEDB88320 : 0);
     crc = ~crc; memcpy(exact + size - 4, &crc, 4);
     out[5] = ec_battery_restore(&battery, 0, exact); free(exact);
     ec_battery_save(&battery, again);
@@ -60,10 +61,12 @@ if (in[0] == CUT) {  /* the power fails after each byte, with the slot erased fi
     out[0] = ec_model_set_capacity(&model, in[3]); out[1] = model.current_scale; out[2] = model.current_shift;
 } else if (in[0] == MISCOUNT) {
     ec_soc_t alone; ec_count_t count; const int32_t half = 500000;
-    model.knot_count = (uint8_t)(model.knot_count + in[3]); model.temperature_count = (uint8_t)(model.temperature_count + in[4]);
+    model.knot_count = (uint8_t)(model.knot_count + in[3]);
+    model.temperature_count = (uint8_t)(model.temperature_count + in[4]);
     mv[0] = 3700; sample.voltage_mv = mv; ec_soc_init(&alone, -1); ec_count_init(&count, -1);
     out[0] = ec_battery_init(&battery, &model, cells, 1); out[1] = ec_battery_step(&battery, &sample);
-    ec_battery_read(&battery, &reading); ec_soc_set(&alone, &model, half); ec_pack_set(&battery.pack, cells, 1, &model, &half);
+    ec_battery_read(&battery, &reading); ec_soc_set(&alone, &model, half);
+    ec_pack_set(&battery.pack, cells, 1, &model, &half);
     out[2] = ec_soc_step(&alone, &model, 3700, 0, 15000, 0); out[3] = ec_count_step(&count, &model, 3700, 0, 15000, 0);
     out[4] = ec_pack_step(&battery.pack, cells, 1, &model, mv, 0, 0, 0);
     ec_gauge_read_alone(&battery.gauge, &battery.settings, &alone, &model, &reading.gauge);
@@ -72,11 +75,13 @@ if (in[0] == CUT) {  /* the power fails after each byte, with the slot erased fi
     ec_battery_save(&battery, bytes); memcpy(out, bytes + 32 * in[3], 32);
 } else {
     for (i = 0; i < 12; i++) { mv[i] = in[3] ^ i; cdeg[i] = in[5] ^ (i << 4); ua[i] = i % 3 ? 0 : in[9]; }
-    sample.voltage_mv = mv; sample.temperature_cdeg = cdeg; sample.current_ua = in[4]; sample.elapsed_ms = (uint32_t)in[6];
+    sample.voltage_mv = mv; sample.temperature_cdeg = cdeg; sample.current_ua = in[4];
+    sample.elapsed_ms = (uint32_t)in[6];
     sample.flags = (uint8_t)in[7]; sample.sleep_ua = in[8]; sample.balance_ua = ua; battery.dead_band_ua = in[9];
     sample.charge_nc = in[7] & 64 ? (int64_t)in[8] * (INT64_C(1) << 32) : (int64_t)in[8] * in[6];
     out[4] = ec_battery_step(&battery, &sample); ec_battery_read(&battery, &reading);
-    out[0] = reading.pack.soc_ppm; out[1] = reading.sigma_ppm; out[2] = reading.gauge.display_ppm; out[3] = reading.pack.health_ppm;
+    out[0] = reading.pack.soc_ppm; out[1] = reading.sigma_ppm;
+    out[2] = reading.gauge.display_ppm; out[3] = reading.pack.health_ppm;
     if (in[3] % 16 == 0) {  /* every state that is reached can be restored */
         ec_battery_save(&battery, bytes); other = battery; other.cells = others;
         if (ec_battery_restore(&other, bytes, 0)) return 4;
@@ -159,7 +164,7 @@ def test_a_loss_of_power_at_any_byte_leaves_the_last_record_or_the_one_before(ru
     rows = [*steps(40, cells), cut, *steps(23, first=40), cut, *steps(2, first=63), cut, *steps(9, first=65), cut]
     result, new, old, size = run(rows)[[row is cut for row in rows], :4].T
     assert result.tolist() == [1, 0, 0, 0]  # at first the flash is empty
-    assert (new + old == size + 1).all() and (1 <= new).all() and (new <= 2).all()  # a last byte may be as it was
+    assert (new + old == size + 1).all() and (new >= 1).all() and (new <= 2).all()  # a last byte may be as it was
 
 
 def test_python_saves_the_same_bytes_as_the_chip(run, cell_model):

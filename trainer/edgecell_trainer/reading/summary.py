@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell.sample import GAP_S
+from edgecell_runtime.cell.gaps import GAP_S
 from edgecell_runtime.log import Log
 from edgecell_trainer.reading.quantities.counter import integrated_steps_ah
 
