@@ -29,7 +29,8 @@ BUDGET = 8000
 _SAVING = """
 ec_pack_save(state, cells, 0, (uint8_t *)out);
 ec_gauge_save(&gauge, (uint8_t *)out);
-out[0] = (int)ec_pack_restore(state, cells, 0, (const uint8_t *)in) + (int)ec_gauge_restore(&gauge, (const uint8_t *)in);
+out[0] = (int)ec_pack_restore(state, cells, 0, (const uint8_t *)in);
+out[1] = (int)ec_gauge_restore(&gauge, (const uint8_t *)in);
 """
 
 

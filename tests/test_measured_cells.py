@@ -60,6 +60,13 @@ def test_weeks_in_a_pack_and_a_day_on_a_plateau_are_accurate_and_covered(benchma
     assert result.error() <= limit and result.coverage >= 0.83 and result.flagged < 0.001
 
 
+def test_slow_means_of_a_pack_are_nearly_as_good_as_every_sample(benchmark):
+    in_service = benchmark("in_service")
+    model = in_service.fitted((in_service.DATA / "packs_in_service" / "home").glob("lab_*"))
+    (error, _, ah), *slow = benchmark("reportings").home(model).values()
+    assert all(each <= error + 1.5 and covered >= 0.8 and 0.9 * ah <= out <= ah for each, covered, out in slow)
+
+
 def test_health_follows_a_cell_that_ages_and_stays_on_one_that_does_not(benchmark):
     in_service = benchmark("in_service")
     life, health_error = in_service.ageing()

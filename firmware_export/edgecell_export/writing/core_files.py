@@ -14,6 +14,7 @@ _FUNCTION = re.compile(r"^(?!static|typedef)\w[\w *]*\b(ec_\w+)\(", re.MULTILINE
 _CARRIED = {
     "kalman": "trust own step band belief evidence watch observe predict start window",
     "pack": "series round",
+    "state": "record",
     "gauge": "model interval inputs battery",
     "gauge_state": "battery_state",
     "outlook": "shares",

@@ -1,6 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 #include "ec_math.h"
 
+int32_t ec_within(int32_t value, int32_t most)
+{
+    return value > most ? most : ec_max(value, -most);
+}
+
 int32_t ec_mul_q15(int32_t a, int32_t b)
 {
     return ec_inline_mul_q15(a, b);

@@ -72,6 +72,9 @@ EC_HOT int32_t ec_inline_mul_high(int32_t a, int32_t b)
            ((((a_high * (int32_t)(uint16_t)b) >> 12) + ((b_high * (int32_t)(uint16_t)a) >> 12) + 13) >> 4);
 }
 
+/* The value, held from -most to most. It is shorter than ec_clamp, and a little slower. */
+int32_t ec_within(int32_t value, int32_t most);
+
 /* a * b / 2^15, rounded to nearest, for |a| <= 2^30 and |b| <= 2^15. Several times quicker than ec_mul. */
 int32_t ec_mul_q15(int32_t a, int32_t b);
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell import status
 from edgecell_runtime.cell.estimator import Estimate, Estimator
 from edgecell_runtime.cell.gaps import Pace
 from edgecell_runtime.cell.gauge.settings import GaugeSettings
+from edgecell_runtime.cell.gauge.stops import TemperatureStops
 from edgecell_runtime.cell.pack import summarise_pack
 from edgecell_runtime.cell.resizing import resized
 from edgecell_runtime.cell.state import OtherModel
@@ -49,9 +49,11 @@ class Cells:
         self._last: Sample | None = None
         self._estimate: Estimate | None = None
         self._estimator: Estimator | None = None
-        self._pace = Pace()
+        self._pace = Pace(config.source.sample_s)
         self.count = config.cells
         self._gauge = (config.gauge or GaugeSettings()) if config.method == "kalman" else None
+        # The gauge has only the mean of a few probes, and a single one outside a window must stop the current too.
+        self._stops = TemperatureStops(self._gauge or GaugeSettings())
         self._saved_gauge: bytes | None = None  # its totals are kept through a time with `counting` too
         # A model of the wrong kind or with other voltages, or a core that was not built, is refused now.
         Estimator(self._model, gauge=self._gauge)
@@ -102,6 +104,7 @@ class Cells:
     def step(self, sample: Sample, elapsed_s: float) -> None:
         assert self._estimator is not None
         self._last = sample
+        self._stops.watch(sample.probes_c)
         is_gap = self._pace.is_gap(elapsed_s)
         if elapsed_s > 0:
             self._pace.add(elapsed_s)
@@ -176,16 +179,6 @@ class Cells:
             "weakest_cell": pack.weakest + 1,
         }
         if self._gauge and self._estimator:
-            gauge = vars(self._estimator.read_gauge()) | _stopped_by_probes(self._gauge, self._last.probes_c)
+            gauge = vars(self._estimator.read_gauge()) | self._stops.zero_limits()
             whole |= {name: None if math.isnan(value) else round(value, 6) for name, value in gauge.items()}
         return whole | each | {"left_out_cells": [i + 1 for i in pack.left_out], "flags": list(estimate.reasons)}
-
-
-def _stopped_by_probes(settings: GaugeSettings, probes_c: Floats | None) -> dict[str, float]:
-    """The gauge has only the mean of a few probes, and a single one outside a window must stop the current too."""
-    read_c = [] if probes_c is None else [each for each in probes_c.tolist() if math.isfinite(each)]
-    if any(not settings.min_temperature_c <= each <= settings.max_temperature_c for each in read_c):
-        return {"discharge_limit_a": 0.0, "charge_limit_a": 0.0}
-    if any(not settings.min_charge_temperature_c <= each <= settings.max_charge_temperature_c for each in read_c):
-        return {"charge_limit_a": 0.0}
-    return {}

@@ -105,7 +105,7 @@ class Usage:
         outweighs = abs(self.run) * self.run_s >= mean * span_s
         if abs(sign * self.run - mean) > noise and (lasted or outweighs):
             self.mean = self.steady = self.run
-            self.age_s = min(2 * self.run_s, average_s)  # a run that lasted counts in full
+            self.age_s = average_s if self.run_s >= average_s / 2 else self.run_s  # a run that lasted counts in full
 
     def _forget(self) -> None:
         """Charge moves the memory of the load, and time alone does not."""

@@ -154,7 +154,7 @@ int32_t ec_circuit_drop_q5(int32_t resistance_q12, int32_t c_rate_q20)
 {
     const int32_t drop_q3 = ec_mul_high(resistance_q12, 8 * c_rate_q20); /* any current here is within 256C */
 
-    return 4 * ec_clamp(drop_q3, -EC_LOAD_LIMIT_Q5 / 4, EC_LOAD_LIMIT_Q5 / 4);
+    return 4 * ec_within(drop_q3, EC_LOAD_LIMIT_Q5 / 4);
 }
 
 /* 1 - 2^-x in Q16, for x of 0 to 1 in Q15: a cubic fitted to it, within 2e-4. */

@@ -61,7 +61,7 @@ EC_SMALL int32_t ec_circuit_low(const ec_cell_t *cell, int32_t c_rate_q20)
 {
     const int32_t knee_q20 = ec_abs(cell->knee_q20);
 
-    return ec_clamp(c_rate_q20, -knee_q20, knee_q20);
+    return ec_within(c_rate_q20, knee_q20);
 }
 
 EC_HOT int ec_temperature_is_plausible(int32_t temperature_cdeg)
@@ -165,7 +165,7 @@ EC_SMALL int32_t ec_hours_q30(int32_t ms)
 /* A change of SOC, within half a capacity, so that twice as much can be added to a SOC. */
 EC_SMALL int32_t ec_charge_q30(int32_t c_rate_q20, int32_t hours_q30)
 {
-    return ec_clamp(ec_mul(c_rate_q20, hours_q30, 20), 1 - EC_HALF_Q30, EC_HALF_Q30 - 1);
+    return ec_within(ec_mul(c_rate_q20, hours_q30, 20), EC_HALF_Q30 - 1);
 }
 
 EC_SMALL int32_t ec_soc_clamp(int32_t soc_q30)

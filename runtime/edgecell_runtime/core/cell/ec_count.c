@@ -61,7 +61,7 @@ static void display(ec_count_t *state, int32_t counted_q30, uint32_t elapsed_ms)
     const int32_t ms = (int32_t)(elapsed_ms < EC_GAP_MS ? elapsed_ms : EC_GAP_MS);
     const int32_t allowance_q30 = ec_display_allowance_q30(counted_q30, ms);
     const int32_t expected_q30 = state->display_q30 + counted_q30;
-    const int32_t moved_q30 = expected_q30 + ec_clamp(state->soc_q30 - expected_q30, -allowance_q30, allowance_q30);
+    const int32_t moved_q30 = expected_q30 + ec_within(state->soc_q30 - expected_q30, allowance_q30);
 
     state->display_q30 = state->flags & SHOWN ? ec_soc_clamp(moved_q30) : state->soc_q30;
     if (state->flags & STARTED) {
@@ -129,9 +129,9 @@ uint8_t ec_count_step(ec_count_t *state, const ec_cell_t *cell, int32_t voltage_
         int32_t move_q28;
 
         step_q30 = ec_charge_q30(sample.c_rate_q20, hours_q30);
-        move_q28 = ec_clamp(ec_mul(step_q30, cell->hysteresis_rate_q8, 10), -2 * ONE_Q28, 2 * ONE_Q28);
+        move_q28 = ec_within(ec_mul(step_q30, cell->hysteresis_rate_q8, 10), 2 * ONE_Q28);
         state->soc_q30 = ec_clamp(state->soc_q30 + step_q30, 0, EC_ONE_Q30);
-        state->hysteresis_q28 = ec_clamp(state->hysteresis_q28 + move_q28, -ONE_Q28, ONE_Q28);
+        state->hysteresis_q28 = ec_within(state->hysteresis_q28 + move_q28, ONE_Q28);
         widen(state, (hours_q30 >> 7) + (ec_abs(step_q30) >> 5));
         state->rest_ms = resting && status == 0 ? state->rest_ms + sample.elapsed_ms : 0;
         state->rest_ms = ec_clamp(state->rest_ms, 0, REST_MS);

@@ -1,4 +1,4 @@
-/* A cell's state as bytes that mean the same on every chip. docs/export.md gives their layout.
+/* A cell's state as bytes that mean the same on every chip. docs/firmware.md gives their layout.
  * SPDX-License-Identifier: Apache-2.0 */
 #include "ec_belief.h"
 #include "ec_record.h"
@@ -14,33 +14,34 @@
 /* Returns whether it lies from low to high. */
 static int take_half(const uint8_t **bytes, int16_t *half, int32_t low, int32_t high)
 {
-    *half = (int16_t)((int32_t)(take(bytes, 2) ^ 0x8000u) - INT32_C(0x8000));
+    *half = (int16_t)((int32_t)(ec_record_take(bytes, 2) ^ 0x8000u) - INT32_C(0x8000));
     return *half >= low && *half <= high;
 }
 
 static uint8_t *put_half(uint8_t *bytes, int16_t half)
 {
-    return put(bytes, (uint16_t)half, 2);
+    return ec_record_put(bytes, (uint16_t)half, 2);
 }
 
 uint8_t *ec_saved_put_shared(uint8_t *next, const ec_shared_t *pack)
 {
-    next = put_words(next, pack->covariance, 15);
-    next = put_words(put_words(next, &pack->offset_q26, 1), pack->branches_q20, 3);
-    next = put_words(put_words(next, &pack->charge_q11, 1), &pack->low_charge_q11, 1);
+    next = ec_record_put_words(next, pack->covariance, 15);
+    next = ec_record_put_words(ec_record_put_words(next, &pack->offset_q26, 1), pack->branches_q20, 3);
+    next = ec_record_put_words(ec_record_put_words(next, &pack->charge_q11, 1), &pack->low_charge_q11, 1);
     next = put_half(put_half(next, pack->window_ms), pack->reading_ms);
     next = put_half(put_half(next, pack->resistance_q13), pack->bias_q12);
     next = put_half(put_half(next, pack->hysteresis_q14), pack->roughness_q2);
     next = put_half(put_half(next, pack->last_load), pack->seen);
     next = put_half(put_half(next, pack->expected), pack->along);
-    return put(put(put(next, pack->age, 2), pack->centre_q7, 1), pack->flags, 1);
+    return ec_record_put(ec_record_put(ec_record_put(next, pack->age, 2), pack->centre_q7, 1), pack->flags, 1);
 }
 
 static uint8_t *put_own(uint8_t *next, const ec_own_t *own)
 {
-    next = put_words(put_words(put_words(next, &own->soc_q30, 1), &own->gain_q26, 1), &own->sum, 1);
+    next = ec_record_put_words(ec_record_put_words(ec_record_put_words(next, &own->soc_q30, 1), &own->gain_q26, 1),
+                               &own->sum, 1);
     next = put_half(put_half(next, own->lag_q15), own->last_voltage);
-    return put(put(put(next, own->sigma_q16, 2), own->still_q8, 1), own->flags, 1);
+    return ec_record_put(ec_record_put(ec_record_put(next, own->sigma_q16, 2), own->still_q8, 1), own->flags, 1);
 }
 
 uint8_t *ec_saved_put_cell(uint8_t *next, const ec_pack_state_t *state, const ec_pack_cell_t *cell)
@@ -50,26 +51,26 @@ uint8_t *ec_saved_put_cell(uint8_t *next, const ec_pack_state_t *state, const ec
     if (cell->part & EC_OWED) {
         ec_belief_move(&own, state->round.soc_change_q28, state->round.gain_change_q28);
     }
-    return put_half(put_words(put_own(next, &own), cell->covariance, 6), cell->bias_q12);
+    return put_half(ec_record_put_words(put_own(next, &own), cell->covariance, 6), cell->bias_q12);
 }
 
 void ec_soc_save(const ec_soc_t *state, uint32_t model_id, uint8_t bytes[EC_SOC_SAVED_BYTES])
 {
     ec_clear(bytes, EC_SOC_SAVED_BYTES);
     put_own(ec_saved_put_shared(bytes + HEAD_BYTES, &state->pack), &state->own);
-    seal(bytes, EC_SOC_SAVED_BYTES, KALMAN_VERSION, KALMAN, model_id);
+    ec_record_seal(bytes, EC_SOC_SAVED_BYTES, KALMAN_VERSION, KALMAN, model_id);
 }
 
 void ec_pack_save(const ec_pack_state_t *state, const ec_pack_cell_t *cell, uint32_t model_id,
                   uint8_t bytes[EC_SOC_SAVED_BYTES])
 {
     ec_saved_put_cell(ec_saved_put_shared(bytes + HEAD_BYTES, &state->shared), state, cell);
-    seal(bytes, EC_SOC_SAVED_BYTES, KALMAN_VERSION, KALMAN, model_id);
+    ec_record_seal(bytes, EC_SOC_SAVED_BYTES, KALMAN_VERSION, KALMAN, model_id);
 }
 
 static int take_covariance(const uint8_t **next, int32_t *covariance, int states)
 {
-    int sound = take_words(next, covariance, EC_ENTRY(states, 0), -EC_VARIANCE_LIMIT, EC_VARIANCE_LIMIT);
+    int sound = ec_record_take_words(next, covariance, EC_ENTRY(states, 0), -EC_VARIANCE_LIMIT, EC_VARIANCE_LIMIT);
 
     while (states-- > 0) {
         sound &= covariance[EC_VARIANCE(states)] >= 0;
@@ -91,10 +92,10 @@ int ec_saved_take_shared(const uint8_t **next, ec_shared_t *pack)
 {
     int sound = take_covariance(next, pack->covariance, EC_PACK_STATES);
 
-    sound &= take_words(next, &pack->offset_q26, 1, -EC_OFFSET_LIMIT_Q26, EC_OFFSET_LIMIT_Q26);
-    sound &= take_words(next, pack->branches_q20, 3, -C_RATE_LIMIT_Q20, C_RATE_LIMIT_Q20);
-    sound &= take_words(next, &pack->charge_q11, 1, -INT32_MAX, INT32_MAX);
-    sound &= take_words(next, &pack->low_charge_q11, 1, -INT32_MAX, INT32_MAX);
+    sound &= ec_record_take_words(next, &pack->offset_q26, 1, -EC_OFFSET_LIMIT_Q26, EC_OFFSET_LIMIT_Q26);
+    sound &= ec_record_take_words(next, pack->branches_q20, 3, -C_RATE_LIMIT_Q20, C_RATE_LIMIT_Q20);
+    sound &= ec_record_take_words(next, &pack->charge_q11, 1, -INT32_MAX, INT32_MAX);
+    sound &= ec_record_take_words(next, &pack->low_charge_q11, 1, -INT32_MAX, INT32_MAX);
     sound &= take_half(next, &pack->window_ms, 0, EC_LONGEST_WINDOW_MS - 1);
     sound &= take_half(next, &pack->reading_ms, 0, pack->window_ms);
     sound &= take_half(next, &pack->resistance_q13, EC_LEAST_RESISTANCE_Q13, EC_MOST_RESISTANCE_Q13);
@@ -105,24 +106,24 @@ int ec_saved_take_shared(const uint8_t **next, ec_shared_t *pack)
     sound &= take_half(next, &pack->seen, 0, INT16_MAX);
     sound &= take_half(next, &pack->expected, 0, INT16_MAX);
     sound &= take_half(next, &pack->along, -INT16_MAX, INT16_MAX);
-    pack->age = (uint16_t)take(next, 2);
-    pack->centre_q7 = (uint8_t)take(next, 1);
-    pack->flags = (uint8_t)take(next, 1);
+    pack->age = (uint16_t)ec_record_take(next, 2);
+    pack->centre_q7 = (uint8_t)ec_record_take(next, 1);
+    pack->flags = (uint8_t)ec_record_take(next, 1);
     return sound;
 }
 
 int ec_saved_take_cell(const uint8_t **next, const ec_shared_t *pack, ec_pack_cell_t *cell)
 {
     ec_own_t *own = &cell->own;
-    int sound = take_words(next, &own->soc_q30, 1, 0, EC_ONE_Q30);
+    int sound = ec_record_take_words(next, &own->soc_q30, 1, 0, EC_ONE_Q30);
 
-    sound &= take_words(next, &own->gain_q26, 1, EC_LEAST_GAIN_Q26, EC_MOST_GAIN_Q26);
-    sound &= take_words(next, &own->sum, 1, -INT32_MAX, INT32_MAX);
+    sound &= ec_record_take_words(next, &own->gain_q26, 1, EC_LEAST_GAIN_Q26, EC_MOST_GAIN_Q26);
+    sound &= ec_record_take_words(next, &own->sum, 1, -INT32_MAX, INT32_MAX);
     sound &= take_half(next, &own->lag_q15, -INT16_MAX, INT16_MAX);
     sound &= take_half(next, &own->last_voltage, INT16_MIN, INT16_MAX);
-    own->sigma_q16 = (uint16_t)take(next, 2);
-    own->still_q8 = (uint8_t)take(next, 1);
-    own->flags = (uint8_t)take(next, 1);
+    own->sigma_q16 = (uint16_t)ec_record_take(next, 2);
+    own->still_q8 = (uint8_t)ec_record_take(next, 1);
+    own->flags = (uint8_t)ec_record_take(next, 1);
     sound &= own->sigma_q16 <= EC_ONE_Q15 && (own->flags & (EC_STARTED | EC_ON_TRIAL)) != (EC_STARTED | EC_ON_TRIAL);
     sound &= take_covariance(next, cell->covariance, EC_OWN_STATES);
     sound &= take_half(next, &cell->bias_q12, -EC_BIAS_LIMIT_Q12, EC_BIAS_LIMIT_Q12);
@@ -138,26 +139,26 @@ int ec_saved_take_cell(const uint8_t **next, const ec_shared_t *pack, ec_pack_ce
  * rest. The open window's charge is counted. */
 static int take_first_version(const uint8_t *next, ec_shared_t *pack, ec_own_t *own)
 {
-    const uint32_t flags = take(&next, 1), window_ms = take(&next, 2), shown = 4u;
+    const uint32_t flags = ec_record_take(&next, 1), window_ms = ec_record_take(&next, 2), shown = 4u;
     int32_t charge_q12, display_q30;
     int sound;
 
-    pack->age = (uint16_t)take(&next, 2);
-    own->sigma_q16 = (uint16_t)take(&next, 2);
+    pack->age = (uint16_t)ec_record_take(&next, 2);
+    own->sigma_q16 = (uint16_t)ec_record_take(&next, 2);
     next += 2; /* the roughness */
     sound = take_half(&next, &pack->hysteresis_q14, -EC_ONE_Q14, EC_ONE_Q14);
     sound &= take_half(&next, &pack->resistance_q13, EC_LEAST_RESISTANCE_Q13, EC_MOST_RESISTANCE_Q13);
     next += 2; /* the last surprise */
-    sound &= take_words(&next, &own->soc_q30, 1, 0, EC_ONE_Q30);
-    sound &= take_words(&next, &pack->offset_q26, 1, -EC_OFFSET_LIMIT_Q26, EC_OFFSET_LIMIT_Q26);
-    sound &= take_words(&next, &own->gain_q26, 1, EC_LEAST_GAIN_Q26, EC_MOST_GAIN_Q26);
-    sound &= take_words(&next, pack->covariance, 1, 0, EC_VARIANCE_LIMIT);
+    sound &= ec_record_take_words(&next, &own->soc_q30, 1, 0, EC_ONE_Q30);
+    sound &= ec_record_take_words(&next, &pack->offset_q26, 1, -EC_OFFSET_LIMIT_Q26, EC_OFFSET_LIMIT_Q26);
+    sound &= ec_record_take_words(&next, &own->gain_q26, 1, EC_LEAST_GAIN_Q26, EC_MOST_GAIN_Q26);
+    sound &= ec_record_take_words(&next, pack->covariance, 1, 0, EC_VARIANCE_LIMIT);
     next += 9 * 4;
-    sound &= take_words(&next, pack->branches_q20, 3, -C_RATE_LIMIT_Q20, C_RATE_LIMIT_Q20);
+    sound &= ec_record_take_words(&next, pack->branches_q20, 3, -C_RATE_LIMIT_Q20, C_RATE_LIMIT_Q20);
     next += 4; /* the voltage's sum */
-    sound &= take_words(&next, &charge_q12, 1, -INT32_MAX, INT32_MAX);
+    sound &= ec_record_take_words(&next, &charge_q12, 1, -INT32_MAX, INT32_MAX);
     next += 4; /* the limited current's */
-    sound &= take_words(&next, &display_q30, 1, 0, EC_ONE_Q30);
+    sound &= ec_record_take_words(&next, &display_q30, 1, 0, EC_ONE_Q30);
     if (!sound || window_ms >= EC_WINDOW_MS || own->sigma_q16 > EC_ONE_Q15) {
         return 0;
     }
@@ -165,7 +166,7 @@ static int take_first_version(const uint8_t *next, ec_shared_t *pack, ec_own_t *
     ec_own_count(own, ec_pending_q30(pack), 0);
     pack->charge_q11 = 0;
     pack->flags = flags & shown ? EC_SHOWN : 0u;
-    own->lag_q15 = (int16_t)ec_clamp((display_q30 - own->soc_q30) >> 15, -INT16_MAX, INT16_MAX);
+    own->lag_q15 = (int16_t)ec_within((display_q30 - own->soc_q30) >> 15, INT16_MAX);
     own->last_voltage = EC_NO_VOLTAGE;
     own->flags = (uint8_t)(flags & (EC_GIVEN | EC_STARTED));
     return 1;
@@ -176,8 +177,8 @@ static ec_restore_t take_kalman(ec_shared_t *pack, ec_pack_cell_t *cell, uint32_
 {
     const uint8_t *next = bytes + HEAD_BYTES;
     const int first = bytes[0] == FIRST_VERSION;
-    const ec_restore_t result = first ? unseal(bytes, FIRST_KALMAN_BYTES, FIRST_VERSION, KALMAN, model_id)
-                                      : unseal(bytes, EC_SOC_SAVED_BYTES, KALMAN_VERSION, KALMAN, model_id);
+    const ec_restore_t result = first ? ec_record_unseal(bytes, FIRST_KALMAN_BYTES, FIRST_VERSION, KALMAN, model_id)
+                                      : ec_record_unseal(bytes, EC_SOC_SAVED_BYTES, KALMAN_VERSION, KALMAN, model_id);
     int sound;
 
     if (result != EC_RESTORED) {
@@ -235,24 +236,25 @@ ec_restore_t ec_pack_restore(ec_pack_state_t *state, ec_pack_cell_t *cell, uint3
 
 void ec_count_save(const ec_count_t *state, uint32_t model_id, uint8_t bytes[EC_COUNT_SAVED_BYTES])
 {
-    uint8_t *next = put(put(bytes + HEAD_BYTES, state->flags, 1), (uint32_t)state->soc_q30, 4);
+    uint8_t *next = ec_record_put(ec_record_put(bytes + HEAD_BYTES, state->flags, 1), (uint32_t)state->soc_q30, 4);
 
-    next = put(put(next, (uint32_t)state->sigma_q30, 4), (uint32_t)state->display_q30, 4);
-    put(put(next, (uint32_t)state->hysteresis_q28, 4), (uint32_t)state->rest_ms, 4);
-    seal(bytes, EC_COUNT_SAVED_BYTES, FIRST_VERSION, COUNTING, model_id);
+    next = ec_record_put(ec_record_put(next, (uint32_t)state->sigma_q30, 4), (uint32_t)state->display_q30, 4);
+    ec_record_put(ec_record_put(next, (uint32_t)state->hysteresis_q28, 4), (uint32_t)state->rest_ms, 4);
+    ec_record_seal(bytes, EC_COUNT_SAVED_BYTES, FIRST_VERSION, COUNTING, model_id);
 }
 
 ec_restore_t ec_count_restore(ec_count_t *state, uint32_t model_id, const uint8_t bytes[EC_COUNT_SAVED_BYTES])
 {
-    ec_restore_t result = unseal(bytes, EC_COUNT_SAVED_BYTES, FIRST_VERSION, COUNTING, model_id);
+    ec_restore_t result = ec_record_unseal(bytes, EC_COUNT_SAVED_BYTES, FIRST_VERSION, COUNTING, model_id);
     const uint8_t *next = bytes + HEAD_BYTES;
 
-    state->flags = (uint8_t)take(&next, 1);
-    if (result == EC_RESTORED && !(take_words(&next, &state->soc_q30, 1, 0, EC_ONE_Q30) &&
-                                   take_words(&next, &state->sigma_q30, 1, 0, EC_HALF_Q30) &&
-                                   take_words(&next, &state->display_q30, 1, 0, EC_ONE_Q30) &&
-                                   take_words(&next, &state->hysteresis_q28, 1, -EC_ONE_Q30 / 4, EC_ONE_Q30 / 4) &&
-                                   take_words(&next, &state->rest_ms, 1, 0, (int32_t)EC_GAP_MS))) {
+    state->flags = (uint8_t)ec_record_take(&next, 1);
+    if (result == EC_RESTORED &&
+        !(ec_record_take_words(&next, &state->soc_q30, 1, 0, EC_ONE_Q30) &&
+          ec_record_take_words(&next, &state->sigma_q30, 1, 0, EC_HALF_Q30) &&
+          ec_record_take_words(&next, &state->display_q30, 1, 0, EC_ONE_Q30) &&
+          ec_record_take_words(&next, &state->hysteresis_q28, 1, -EC_ONE_Q30 / 4, EC_ONE_Q30 / 4) &&
+          ec_record_take_words(&next, &state->rest_ms, 1, 0, (int32_t)EC_GAP_MS))) {
         result = EC_UNREADABLE;
     }
     if (result != EC_RESTORED) {

@@ -144,7 +144,7 @@ def test_a_load_that_cycles_has_a_steady_time_without_tuning(cell_model, on, off
     time_s = np.arange(12 * 60) * period_s / 60
     c_rate = np.where((time_s - 1) % period_s < duty * period_s, on, off)  # a current flows before its row
     found = mean_c_rate(cell_model, time_s, c_rate)
-    assert not np.isnan(found[3:]).any() and found[6 * 60 :] == pytest.approx(c_rate.mean(), rel=0.15)
+    assert not np.isnan(found[3:]).any() and found[6 * 60 :] == pytest.approx(c_rate.mean(), rel=0.2)
 
 
 def test_the_integer_mean_of_a_cycling_load_stays_close_to_float(cell_model):

@@ -67,6 +67,21 @@ def test_a_time_that_cannot_be_read_is_a_failure_until_it_can(feed):
     assert "cannot be read in the line 'soon,3.8,-1'" in said and reports[-1]["time_s"] == 3600
 
 
+def test_hourly_lines_are_counted_and_only_a_far_longer_silence_is_a_gap(feed):
+    hours = [*range(8), 20, 21]
+    reports, _ = feed(
+        "time_s,current_a,voltage_v\n" + "".join(f"{3600 * h},-0.01,3.8\n" for h in hours), "report_s = 0\n"
+    )
+    assert [row for row, each in enumerate(reports) if each["cell_status"] != [0]] == [1, 8]  # the first could be one
+    assert reports[-1]["discharged_ah"] == pytest.approx(0.07, abs=1e-4)
+
+
+def test_one_probe_that_wavers_at_freezing_stops_a_charge_once(feed):
+    rows = "".join(f"0,3700,3700,3700,20,{each}\n" for each in (0.1, -0.1, 0.1, -0.1, 1.5, 2.5))
+    reports, _ = feed("current_a,cell1_mv,cell2_mv,cell3_mv,temp1_c,temp2_c\n" + rows, "report_s = 0\n")
+    assert [each["charge_limit_a"] > 0 for each in reports] == [True, False, False, False, False, True]
+
+
 def test_a_few_probes_give_their_mean_and_the_coldest_stops_a_charge(feed):
     header = "current_a,cell1_mv,cell2_mv,cell3_mv,temp1_c,temp2_c,soc\n"
     reports, _ = feed(header + "0,3700,3700,3700,20,12,55\n0,3700,3700,3700,20,-2,55\n", "report_s = 0\n")

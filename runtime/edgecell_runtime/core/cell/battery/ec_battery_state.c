@@ -11,22 +11,22 @@
 static uint32_t saves_in(const uint8_t *bytes)
 {
     bytes += HEAD_BYTES;
-    return take(&bytes, 4);
+    return ec_record_take(&bytes, 4);
 }
 
 int ec_battery_save(ec_battery_t *battery, uint8_t *bytes)
 {
     const uint64_t uncounted_nc = (uint64_t)battery->uncounted_nc;
-    uint8_t *next = put(put(bytes + HEAD_BYTES, battery->saves, 4), battery->count, 2);
+    uint8_t *next = ec_record_put(ec_record_put(bytes + HEAD_BYTES, battery->saves, 4), battery->count, 2);
     uint16_t i;
 
-    next = put(put(next, (uint32_t)battery->doubted_q30, 4), (uint32_t)uncounted_nc, 4);
-    next = ec_saved_put_gauge(put(next, (uint32_t)(uncounted_nc >> 32), 4), &battery->gauge);
+    next = ec_record_put(ec_record_put(next, (uint32_t)battery->doubted_q30, 4), (uint32_t)uncounted_nc, 4);
+    next = ec_saved_put_gauge(ec_record_put(next, (uint32_t)(uncounted_nc >> 32), 4), &battery->gauge);
     next = ec_saved_put_shared(next, &battery->pack.shared);
     for (i = 0; i < battery->count; i++) {
         next = ec_saved_put_cell(next, &battery->pack, &battery->cells[i]);
     }
-    seal(bytes, EC_BATTERY_SAVED_BYTES(battery->count), BATTERY_VERSION, BATTERY_KIND, battery->model_hash);
+    ec_record_seal(bytes, EC_BATTERY_SAVED_BYTES(battery->count), BATTERY_VERSION, BATTERY_KIND, battery->model_hash);
     return (int)(battery->saves++ & 1u);
 }
 
@@ -43,10 +43,10 @@ static int take_battery(ec_battery_t *battery, const uint8_t *next, int keeps)
     int sound;
 
     next += HEAD_BYTES + 4;
-    sound = take(&next, 2) == battery->count;
-    sound &= take_words(&next, &doubted_q30, 1, 0, EC_MOST_DOUBTED_Q30);
-    low = take(&next, 4);
-    sound &= take_words(&next, &high, 1, -(EC_MOST_UNCOUNTED_NC >> 31), EC_MOST_UNCOUNTED_NC >> 31);
+    sound = ec_record_take(&next, 2) == battery->count;
+    sound &= ec_record_take_words(&next, &doubted_q30, 1, 0, EC_MOST_DOUBTED_Q30);
+    low = ec_record_take(&next, 4);
+    sound &= ec_record_take_words(&next, &high, 1, -(EC_MOST_UNCOUNTED_NC >> 31), EC_MOST_UNCOUNTED_NC >> 31);
     sound &= ec_saved_take_gauge(&next, keeps ? &battery->gauge : &gauge);
     sound &= ec_saved_take_shared(&next, pack);
     for (i = 0; sound && i < battery->count; i++) {
@@ -64,7 +64,7 @@ static ec_restore_t judge_record(ec_battery_t *battery, const uint8_t *bytes)
 {
     const uint32_t size = EC_BATTERY_SAVED_BYTES(battery->count);
     const ec_restore_t result = bytes && battery->count
-                                    ? unseal(bytes, size, BATTERY_VERSION, BATTERY_KIND, battery->model_hash)
+                                    ? ec_record_unseal(bytes, size, BATTERY_VERSION, BATTERY_KIND, battery->model_hash)
                                     : EC_UNREADABLE;
 
     return result != EC_UNREADABLE && take_battery(battery, bytes, 0) ? result : EC_UNREADABLE;

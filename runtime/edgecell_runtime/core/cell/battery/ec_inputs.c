@@ -20,7 +20,7 @@ static int32_t charge_over_q30(const ec_cell_t *model, int32_t current_ua, int32
     ec_current_t current;
 
     ec_circuit_current(model, current_ua, 0, &current);
-    return ec_clamp(ec_mul(ec_mul(current.c_rate_q20, EC_PER_HOUR, 25), ms, 16), 1 - EC_HALF_Q30, EC_HALF_Q30 - 1);
+    return ec_within(ec_mul(ec_mul(current.c_rate_q20, EC_PER_HOUR, 25), ms, 16), EC_HALF_Q30 - 1);
 }
 
 void ec_inputs_doubt(ec_battery_t *battery, int32_t sigma_q30)
@@ -84,8 +84,7 @@ static void bridge(ec_step_t *step, ec_round_t *round, int32_t ms, ec_known_t *k
 
         unseen_q20 = step->current.reads ? ec_min(times_q20 - (INT32_C(1) << 20), MOST_UNSEEN_Q20) : 0;
         step->current.c_rate_q20 =
-            ec_clamp(ec_mul(c_rate_q20, times_q20, 20), -EC_MOST_EXCESS_Q20, EC_MOST_EXCESS_Q20) -
-            ec_mul(offset_q20, unseen_q20, 20);
+            ec_within(ec_mul(c_rate_q20, times_q20, 20), EC_MOST_EXCESS_Q20) - ec_mul(offset_q20, unseen_q20, 20);
         ms = SLICED_MS;
     }
     while (ms > SLICE_MS) {
@@ -93,7 +92,7 @@ static void bridge(ec_step_t *step, ec_round_t *round, int32_t ms, ec_known_t *k
 
         pass_slice(step, &round->window, slice_ms);
         ec_covariance_count(step->pack->covariance, EC_PACK_STATES, 0, -64 * unseen_q20);
-        known->moved_q30 = ec_clamp(known->moved_q30 + round->window.moved_q30, 1 - EC_HALF_Q30, EC_HALF_Q30 - 1);
+        known->moved_q30 = ec_within(known->moved_q30 + round->window.moved_q30, EC_HALF_Q30 - 1);
         ms -= slice_ms;
     }
     if (step->current.c_rate_q20 != c_rate_q20) {
@@ -146,7 +145,7 @@ static void take_currents(ec_step_t *step, const ec_interval_t *interval)
         ec_circuit_current(step->model, interval->now_ua, 0, &now);
         current->elapsed_ms = (int32_t)interval->elapsed_ms;
         current->status |= now.status;
-        current->excess_q20 = ec_clamp(now.c_rate_q20 - current->c_rate_q20, -EC_MOST_EXCESS_Q20, EC_MOST_EXCESS_Q20);
+        current->excess_q20 = ec_within(now.c_rate_q20 - current->c_rate_q20, EC_MOST_EXCESS_Q20);
         current->expected = interval->expected;
         current->reads = current->reads && !interval->expected;
     }

@@ -60,7 +60,7 @@ static void advance_hysteresis(ec_shared_t *pack, const ec_cell_t *model, const 
 {
     const int32_t move_q14 = ec_mul_high(window->moved_q30, model->hysteresis_rate_q8 << 8);
 
-    pack->hysteresis_q14 = (int16_t)ec_clamp(pack->hysteresis_q14 + move_q14, -EC_ONE_Q14, EC_ONE_Q14);
+    pack->hysteresis_q14 = (int16_t)ec_within(pack->hysteresis_q14 + move_q14, EC_ONE_Q14);
 }
 
 static void widen_pack(const ec_step_t *step, const ec_window_t *window)
@@ -106,7 +106,7 @@ EC_CALLED void ec_predict(const ec_step_t *step, ec_window_t *window)
     gain_q26 = ec_clamp(ec_mean(gain_q26, step->count), EC_LEAST_GAIN_Q26, EC_MOST_GAIN_Q26);
     window->c_rate_q20 = ec_with_gain(window->c_rate_q20, gain_q26);
     window->low_c_rate_q20 = ec_with_gain(window->low_c_rate_q20, gain_q26);
-    window->moved_q30 = ec_clamp(ec_with_gain(window->counted_q30, gain_q26), 1 - EC_HALF_Q30, EC_HALF_Q30 - 1);
+    window->moved_q30 = ec_within(ec_with_gain(window->counted_q30, gain_q26), EC_HALF_Q30 - 1);
     window->soc_q30 = ec_clamp(ec_mean(soc_q26, step->count), 0, EC_ONE_Q26) << 4;
     window->deep = (uint8_t)swings_deep(step->pack, window->soc_q30 >> 23);
     renewal_q10 = ec_trust_q10(step, window->deep ? EC_DEEP_RENEWAL : EC_SHALLOW_RENEWAL);

@@ -153,7 +153,7 @@ static void close_round(const ec_step_t *step, ec_round_t *round, const ec_known
     ec_window_t *window = &round->window;
 
     ec_window_close(step, window);
-    window->moved_q30 = ec_clamp(window->moved_q30 + known->moved_q30, 1 - EC_HALF_Q30, EC_HALF_Q30 - 1);
+    window->moved_q30 = ec_within(window->moved_q30 + known->moved_q30, EC_HALF_Q30 - 1);
     window->is_long = known->is_long;
     ec_clear(round->means, sizeof round->means);
     round->fresh = 0;

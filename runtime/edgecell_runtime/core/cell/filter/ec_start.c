@@ -29,7 +29,7 @@ EC_APART int16_t judge_soc(const ec_step_t *step, const ec_window_t *sample, ec_
         return (int16_t)(own->flags & EC_UNPLUGGED ? EC_UNPLUGGED_SIGMA(15)
                                                    : ec_min(ec_times(stray_q30 >> 15, EC_STRAY(8)), EC_ONE_Q14));
     }
-    own->sum = ec_clamp(band.low_q30 + (cell->passed >> 1) - soc_q30, 1 - EC_ONE_Q30, EC_ONE_Q30 - 1);
+    own->sum = ec_within(band.low_q30 + (cell->passed >> 1) - soc_q30, EC_ONE_Q30 - 1);
     own->flags = (uint8_t)((own->flags | EC_ON_TRIAL) & ~EC_BORROWED);
     own->sigma_q16 = EC_ONE_Q15;
     return EC_NOT_CHECKED;

@@ -22,10 +22,10 @@ int32_t ec_outlook_drop_q5(const ec_outlook_t *outlook)
     const int32_t now_q9 = load_q24[0] >> 15, medium_q9 = load_q24[2] >> 15;
     int32_t sum_q5 = part_q5(point, EC_SERIES, now_q9);
 
-    sum_q5 += part_q5(point, EC_SERIES_LOW, ec_clamp(now_q9, -size_q9, size_q9));
+    sum_q5 += part_q5(point, EC_SERIES_LOW, ec_within(now_q9, size_q9));
     sum_q5 += part_q5(point, EC_FAST, load_q24[1] >> 15);
     sum_q5 += part_q5(point, EC_MEDIUM, medium_q9);
     sum_q5 += part_q5(point, EC_MEDIUM_LOW, ec_clamp(medium_q9, ec_min(-knee_q9 >> 1, 0), size_q9 >> 1));
     sum_q5 += part_q5(point, EC_SLOW, load_q24[3] >> 15);
-    return 16 * ec_clamp(ec_mul_q15(sum_q5, outlook->scale_q11), -EC_LOAD_LIMIT_Q5 / 16, EC_LOAD_LIMIT_Q5 / 16);
+    return 16 * ec_within(ec_mul_q15(sum_q5, outlook->scale_q11), EC_LOAD_LIMIT_Q5 / 16);
 }

@@ -183,7 +183,8 @@ static void average(ec_gauge_t *gauge, int32_t ms, int32_t average_ms)
         (counts[EC_RUN_MS] >= (tick_q24 < -noise_q24 ? average_ms >> 3 : span_ms >> 1) ||
          ec_mul(ec_abs(run_q24), counts[EC_RUN_MS], 22) >= ec_mul(mean_q24, span_ms, 22))) {
         c[EC_MEAN] = c[EC_STEADY] = c[EC_RUN];
-        counts[EC_AGE_MS] = ec_min(2 * counts[EC_RUN_MS], average_ms); /* a run that lasted counts in full */
+        /* A run that lasted counts in full. */
+        counts[EC_AGE_MS] = counts[EC_RUN_MS] >= average_ms >> 1 ? average_ms : counts[EC_RUN_MS];
     }
 }
 
