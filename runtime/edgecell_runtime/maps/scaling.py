@@ -68,7 +68,9 @@ def to_integers(values: ArrayLike, scales: ArrayLike) -> Ints:
     """Values as the core takes them: rounded, and saturated rather than wrapped. NaN becomes the largest."""
     with np.errstate(over="ignore"):
         scaled = np.rint(np.multiply(values, scales))
-    return np.fmax(np.fmin(scaled, INT32_MAX), -INT32_MAX).astype(np.int32, order="C")
+    if not (np.abs(scaled) <= INT32_MAX).all():  # fmin and fmax are slow
+        scaled = np.fmax(np.fmin(scaled, INT32_MAX), -INT32_MAX)
+    return scaled.astype(np.int32, order="C")
 
 
 def check_scaling(tables: Tables, result_limits_q20: Sequence[int]) -> None:

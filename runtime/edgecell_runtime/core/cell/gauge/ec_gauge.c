@@ -19,9 +19,8 @@
 /* A limit is at most 2^6 C for each unit of SOC that is left, or 2^4 C where no ceiling is given. */
 #define TAPER_LOG2 6
 #define USUAL_TAPER_LOG2 4
-#define TAPER_SIGMA_SHIFT                                                                      \
-    3 /* 1/8 of a sigma counts as left, so a SOC that is wrong does not bar the way to the end \
-       */
+/* 1/8 of a sigma counts as left, so a SOC that is wrong does not bar the way to the end. */
+#define TAPER_SIGMA_SHIFT 3
 
 #define PPM_Q30 EC_Q(1, EC_SOC_FULL, 30) /* to 1 part in 4000 */
 #define WHOLE (EC_SOC_FULL >> 6)         /* in units of 64 ppm */
