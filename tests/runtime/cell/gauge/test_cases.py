@@ -47,3 +47,8 @@ def test_the_time_to_full_is_to_the_top_of_the_window(case, pytestconfig):
     model = edgecell.load_model(pytestconfig.rootpath / "examples" / "models" / "lg_18650hg2.json")
     gauge, rows = case("time-to-window", model, max_soc=0.8, max_voltage_v=4.2)
     assert np.interp([5400, 6100], rows["time_s"], gauge.time_to_full_s) == pytest.approx([600, 0], abs=60)
+
+
+def test_a_node_that_reports_hourly_for_two_months_is_counted(case):
+    gauge, _ = case("../firmware/slow-samples", preset("nmc", 1), min_voltage_v=3.2, average_s=86400)
+    assert gauge.discharged_ah[-1] == pytest.approx(0.85, abs=0.01) and not np.isnan(gauge.time_to_empty_s[3:]).any()
