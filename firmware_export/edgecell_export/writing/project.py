@@ -1,15 +1,13 @@
-"""What makes an export drop into a project: build files, short examples, and a manifest."""
+"""What makes an export drop into a project: build files around its examples, and a manifest."""
 
 import hashlib
 import json
-import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
-from edgecell_export.family import family_of
-from edgecell_export.writing.source_text import SIGNATURE, comment, comment_text
+from edgecell_export.writing.examples import arduino_sketch, c_examples, zephyr_sample
+from edgecell_export.writing.source_text import SIGNATURE
 from edgecell_runtime.bridge.fixed import FixedModel
-from edgecell_runtime.bridge.layout import layout_of
 
 MANIFEST_VERSION = 1
 _SHARED_LIBRARY = """\
@@ -38,46 +36,6 @@ endforeach()
 set_property(TARGET edgecell APPEND PROPERTY EDGECELL_FILES ${core_sources} ${model_headers})
 target_include_directories(edgecell PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 """
-_PACK_SAMPLE = """\
-
-enum {{ EC_CELLS = 4 }};
-static ec_pack_state_t ec_pack; /* all zero: the SOC is unknown */
-static ec_pack_cell_t ec_cells[EC_CELLS];
-
-/* Call it once a second. Returns the pack's usable SOC in ppm. */
-static int32_t ec_sample(void)
-{{
-    /* Your readings go here: uA (positive charges), and each cell's mV and 0.01 degC. */
-    const int32_t current_ua = 0;
-    int32_t voltage_mv[EC_CELLS], temperature_cdeg[EC_CELLS];
-    ec_pack_t pack;
-
-    for (int i = 0; i < EC_CELLS; i++) {{
-        voltage_mv[i] = {voltage_middle_mv};
-        temperature_cdeg[i] = 2500;
-    }}
-    ec_pack_step(&ec_pack, ec_cells, EC_CELLS, ec_model, voltage_mv, current_ua, temperature_cdeg, 1000);
-    ec_pack_read(&ec_pack, ec_cells, EC_CELLS, &pack);
-    return pack.soc_ppm;
-}}
-"""
-# An Uno's flash holds the calls for a cell by itself, but not those for a pack.
-_CELL_SAMPLE = """\
-
-static ec_soc_t ec_cell; /* all zero: the SOC is unknown */
-
-/* Call it once a second. Returns the SOC in ppm. */
-static int32_t ec_sample(void)
-{{
-    /* Your readings go here: mV, uA (positive charges) and 0.01 degC. */
-    const int32_t voltage_mv = {voltage_middle_mv}, current_ua = 0, temperature_cdeg = 2500;
-    ec_estimate_t estimate;
-
-    ec_soc_step(&ec_cell, ec_model, voltage_mv, current_ua, temperature_cdeg, 1000);
-    ec_soc_read(&ec_cell, &estimate);
-    return estimate.soc_ppm;
-}}
-"""
 
 
 def cmake_files(
@@ -91,7 +49,11 @@ def cmake_files(
         enable_testing()
         add_test(NAME selftest COMMAND selftest)
     endif()"""
-    main = '#include "{0}.h"\n\n{1}\nint main(void)\n{{\n    return ec_sample() == INT32_MIN;\n}}\n'
+    examples = c_examples(models)
+    programs = "".join(
+        f"\n    add_executable({name} examples/{name}.c)\n    target_link_libraries({name} PRIVATE edgecell)"
+        for name in examples
+    )
     return {
         "CMakeLists.txt": f"""\
 # {SIGNATURE} Use add_subdirectory(), then target_link_libraries(app PRIVATE edgecell).
@@ -103,12 +65,10 @@ set(core_sources {" ".join(sources)})
 set(model_headers {" ".join(f"{name.lower()}.h" for name in models)})
 
 {_SHARED_LIBRARY}
-if(CMAKE_SOURCE_DIR STREQUAL CMAKE_CURRENT_SOURCE_DIR)
-    add_executable(example examples/example.c)
-    target_link_libraries(example PRIVATE edgecell){testing * selftest}
+if(CMAKE_SOURCE_DIR STREQUAL CMAKE_CURRENT_SOURCE_DIR){programs}{testing * selftest}
 endif()
 """,
-        "examples/example.c": _example(models, main),
+        **{f"examples/{name}.c": text for name, text in examples.items()},
     }
 
 
@@ -117,26 +77,6 @@ def arduino_files(
 ) -> dict[str, str]:
     """A library in a folder of its own, since Arduino compiles every source that it finds."""
     name = next(iter(models))
-    sketch = """\
-#define EC_WITHOUT_MAP
-#include <{0}.h>
-
-{1}
-void setup()
-{{
-    Serial.begin(115200);
-}}
-
-void loop()
-{{
-    static unsigned long last_ms;
-
-    if (millis() - last_ms >= 1000) {{
-        last_ms += 1000;
-        Serial.println(ec_sample());
-    }}
-}}
-"""
     sources = {each: data for each, data in files.items() if each in core_sources or each.endswith(".h")}
     library = {
         "library.properties": f"""\
@@ -152,15 +92,13 @@ url=
 architectures=*
 includes={",".join(f"{each}.h" for each in models)}
 """,
-        "examples/Example/Example.ino": _example(models, sketch, _CELL_SAMPLE),
+        "examples/Example/Example.ino": arduino_sketch(models),
         **{f"src/{each}": data.decode() for each, data in sources.items()},
     }
     return {f"arduino/{name}/{each}": text for each, text in library.items()}
 
 
 def zephyr_files(models: Mapping[str, FixedModel], sources: Sequence[str]) -> dict[str, str]:
-    main = '#include <zephyr/kernel.h>\n\n#include "{0}.h"\n\n{1}\nint main(void)\n{{\n    for (;;) {{\n'
-    main += '        printk("%ld\\n", (long)ec_sample());\n        k_msleep(1000);\n    }}\n}}\n'
     settings = {
         "module.yml": "name: edgecell\nbuild:\n  cmake: zephyr\n  kconfig: zephyr/Kconfig\n",
         "Kconfig": 'config EDGECELL\n\tbool "Battery models in integer C"\n',
@@ -181,7 +119,7 @@ target_sources(app PRIVATE main.c)
 """,
     }
     marked = {f"zephyr/{name}": f"# {SIGNATURE}\n{text}" for name, text in settings.items()}
-    return marked | {"zephyr/sample/main.c": _example(models, main)}
+    return marked | {"zephyr/sample/main.c": zephyr_sample(models)}
 
 
 def manifest(models: Mapping[str, FixedModel], files: Mapping[str, bytes]) -> bytes:
@@ -199,29 +137,3 @@ def manifest(models: Mapping[str, FixedModel], files: Mapping[str, bytes]) -> by
     return (
         json.dumps({"format_version": MANIFEST_VERSION, "models": entries, "files": hashes}, indent=2).encode() + b"\n"
     )
-
-
-def _example(models: Mapping[str, FixedModel], template: str, for_cell: str = _PACK_SAMPLE) -> str:
-    """The first model, called once by a function `ec_sample`."""
-    name, fixed = next(iter(models.items()))
-    code = for_cell.format(**fixed.tables) if fixed.family == "cell" else _routine_sample(fixed)
-    # The example's own names start with ec_ or are local, so that no model's name can clash with them.
-    code = f"static const {layout_of(fixed.family).ctype} *const ec_model = &{name};\n{code}"
-    return comment(f"An example to copy. {SIGNATURE}") + "\n" + template.format(name, code)
-
-
-def _routine_sample(fixed: FixedModel) -> str:
-    routine = family_of(fixed.family).routines(fixed)[0]
-    state = f"static {routine.state_type} kept;\n    {routine.state_type} *state = &kept;\n    " * bool(
-        routine.state_type
-    )
-    return f"""\
-static int32_t ec_sample(void)
-{{
-    {state}const {layout_of(fixed.family).ctype} *model = ec_model;
-    const int32_t in[{len(routine.inputs)}] = {{0}}; /* your readings: {comment_text(", ".join(routine.inputs))} */
-    int32_t out[{len(routine.outputs)}]; /* {comment_text(", ".join(routine.outputs))} */
-{textwrap.indent(routine.body, "    ")}
-    return out[0];
-}}
-"""
