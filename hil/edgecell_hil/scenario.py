@@ -36,9 +36,18 @@ _BUILT_IN = Path(__file__).parent / "scenarios"
 class Estimation:
     method: Literal["kalman", "counting"] = "kalman"
     initial_soc: float | None = None  # what the firmware is told, which need not be true
+    sleep_current_a: float | None = None  # what it expects in each interval over 15 minutes
+    save_interval_s: float | None = None  # the harness keeps its record, and gives that back after a reset
 
     def __post_init__(self) -> None:
-        check_ranges("estimator.", self, initial_soc=(0, 1))
+        check_ranges("estimator.", self, initial_soc=(0, 1), sleep_current_a=(-1e3, 0), save_interval_s=(0, 1e9))
+        if self.uses_battery and self.method != "kalman":
+            raise InputError('estimator.sleep_current_a and estimator.save_interval_s need method = "kalman"')
+
+    @property
+    def uses_battery(self) -> bool:
+        """Whether it needs the board's commands for a battery's sample or record."""
+        return self.sleep_current_a is not None or self.save_interval_s is not None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,22 +84,25 @@ class Pack:
     duration_s: int = 3600
     step_s: int = 1
     chemistry: ChemistryName = "nmc"
-    duty: Literal["drive", "solar", "limits"] = "drive"
+    duty: Literal["drive", "solar", "limits", "sleep"] = "drive"
+    sleep_current_a: float | None = None  # what a sleeping node really draws
     second_temperature_c: float | None = None  # at the limits, a second round at this ambient
 
     def __post_init__(self) -> None:
-        longest_s = 86400 * (366 if self.duty == "solar" else 1)
+        longest_s = 86400 * (366 if self.duty in ("solar", "sleep") else 1)
         check_ranges(
             "pack.",
             self,
             cells=(1, MAX_CELLS),
             capacity_ah=(0.1, 10),
             soc=(0, 1),
-            step_s=(1, 600 if self.duty == "solar" else 60),
+            step_s=(1, {"solar": 600, "sleep": 86400}.get(self.duty, 60)),
         )
         check_ranges("pack.", self, temperature_c=(-20, 60), temperature_spread_c=(0, 20), soc_spread=(0, 1))
         check_ranges("pack.", self, capacity_spread_ah=(0, self.capacity_ah / 2), duration_s=(self.step_s, longest_s))
-        check_ranges("pack.", self, second_temperature_c=(-20, 60))
+        check_ranges("pack.", self, second_temperature_c=(-20, 60), sleep_current_a=(-self.capacity_ah / 100, 0))
+        if (self.sleep_current_a is not None) != (self.duty == "sleep"):
+            raise InputError('duty = "sleep", and no other, takes pack.sleep_current_a')
         if self.second_temperature_c is not None and self.duty != "limits":
             raise InputError('pack.second_temperature_c applies to duty = "limits" only')
 
@@ -145,11 +157,12 @@ class Criteria:
     min_discharge_ah: float | None = None  # on a cycler
     min_coverage: float | None = None  # the share of samples at which the truth lies within two sigma
     max_overshoot_v: float = 0.03  # of a pack that is driven at its limits
+    max_count_error: float | None = None  # of the gauge's discharged charge, as a share of a sleeping node's true one
 
     def __post_init__(self) -> None:
         check_ranges("criteria.", self, rmse_points=(0, 100), max_error_points=(0, 100), settle_s=(0, 1e9))
         check_ranges("criteria.", self, max_lateness_s=(0, 1e9), min_discharge_ah=(0, 1e9), min_coverage=(0, 1))
-        check_ranges("criteria.", self, max_overshoot_v=(0, 10))
+        check_ranges("criteria.", self, max_overshoot_v=(0, 10), max_count_error=(0, 1))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -196,6 +209,11 @@ class Scenario:
             raise InputError("criteria.min_discharge_ah applies to a [cycler] scenario only")
         if self.criteria and self.criteria.min_coverage is not None and not (self.log or self.pack):
             raise InputError("criteria.min_coverage applies to a [log] or [pack] scenario only")
+        sleeps = self.pack is not None and self.pack.duty == "sleep"
+        if self.criteria and self.criteria.max_count_error is not None and not (sleeps and self.gauge):
+            raise InputError('criteria.max_count_error needs pack.duty = "sleep" and a [gauge]')
+        if self.estimator.uses_battery and not (self.log or self.pack):
+            raise InputError("estimator.sleep_current_a and save_interval_s apply to a [log] or [pack] scenario only")
         if self.gauge and self.estimator.method != "kalman":
             raise InputError('[gauge] needs estimator.method = "kalman"')
         if self.pack and self.pack.duty == "limits" and not (self.gauge and self.gauge.horizon_s >= self.pack.step_s):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edgecell_hil.plants.lithium import LithiumPack, drive_cycle
+from edgecell_hil.plants.radio_node import radio_wakes
 from edgecell_hil.plants.solar import solar_days
 from edgecell_hil.scenario import MAX_CELLS, Criteria, Pack, Replay, Scenario, Sensors
 from edgecell_runtime.arrays import Floats
@@ -21,6 +22,7 @@ class Stimulus:
     log: Log  # as the sensors read it
     soc_true: Floats | None  # (rows, cells)
     truth: str  # where that came from
+    discharged_ah: Floats | None = None  # the true total at each row, of a simulated duty
 
 
 def stimulus_of(scenario: Scenario, read_log: LogReader) -> Stimulus:
@@ -48,15 +50,20 @@ def plant_of(pack: Pack, random: np.random.Generator) -> LithiumPack:
 
 def _simulated(pack: Pack, random: np.random.Generator) -> Stimulus:
     plant = plant_of(pack, random)
-    solar = pack.duty == "solar"
-    duty = solar_days(plant, pack.duration_s, pack.step_s, random) if solar else _drive(plant, pack, random)
+    if pack.duty == "solar":
+        duty = solar_days(plant, pack.duration_s, pack.step_s, random)
+    elif pack.duty == "sleep":
+        duty = radio_wakes(plant, pack.duration_s, pack.step_s, pack.sleep_current_a or 0.0, random)
+    else:
+        duty = _drive(plant, pack, random)
     rows = [(0.0, 0.0, plant.voltage_v, plant.temperature_c, plant.soc)]
     rows += [(time_s, current_a, plant.voltage_v, plant.temperature_c, plant.soc) for time_s, current_a in duty]
     time_s, current_a, voltage_v, temperature_c, soc_true = map(np.array, zip(*rows, strict=True))
-    early = not solar and time_s[-1] < pack.duration_s
+    early = pack.duty != "solar" and time_s[-1] <= pack.duration_s - pack.step_s
     notes = (f"a cell was empty after {time_s[-1]:g} s, which ended the drive",) * bool(early)
     log = Log(time_s, voltage_v, current_a, temperature_c, name="simulated pack", notes=notes)
-    return Stimulus(log, soc_true, "the simulated cells")
+    discharged_ah = np.cumsum(np.maximum(-current_a, 0) * np.diff(time_s, prepend=0)) / 3600
+    return Stimulus(log, soc_true, "the simulated cells", discharged_ah)
 
 
 def _drive(plant: LithiumPack, pack: Pack, random: np.random.Generator) -> Iterator[tuple[float, float]]:

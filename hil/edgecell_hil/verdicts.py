@@ -1,6 +1,6 @@
 """Judge what the firmware answered."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -54,6 +54,34 @@ def judge_agreement(answers: Ints, expected: Ints) -> Verdict:
 
 def judge_gauge(answers: Ints, expected: Ints) -> Verdict:
     return _judge_bits("gauge equals fixed", answers, expected, lambda field: GAUGE_FIELDS[field])
+
+
+def judge_records(records: Sequence[tuple[bytes, bytes]]) -> Verdict:
+    """Each is the firmware's, with the `fixed` backend's."""
+    name = "record equals fixed"
+    if not records:
+        return Verdict(name, "skipped", "the run ended before a record was saved")
+    differing = sum(saved != expected for saved, expected in records)
+    return at_most(name, differing, 0, f"{differing} of {len(records)} records differ")
+
+
+def judge_restores(outcomes: Sequence[str]) -> Verdict:
+    name = "restored after a reset"
+    if not outcomes:
+        return Verdict(name, "skipped", "the board was not reset")
+    failed = [each for each in outcomes if each != "restored"]
+    detail = f"{len(outcomes) - len(failed)} of {len(outcomes)} resets went on from a record"
+    return at_most(name, len(failed), 0, f"{detail}: {failed[0]}" if failed else detail)
+
+
+def judge_count(discharged_ah: Floats, stimulus: Stimulus, limit: float) -> Verdict:
+    """The gauge's total at the last sample that was answered."""
+    name = "charge counted"
+    if stimulus.discharged_ah is None or len(discharged_ah) < 2:
+        return Verdict(name, "skipped", "the run ended before any charge had flowed")
+    counted_ah, true_ah = discharged_ah[-1], stimulus.discharged_ah[len(discharged_ah) - 1]
+    detail = f"{counted_ah:.4g} Ah of a true {true_ah:.4g} Ah; limit {limit:.0%} off"
+    return at_most(name, abs(counted_ah - true_ah) / max(true_ah, 1e-9), limit, detail)
 
 
 def _judge_bits(name: str, answers: Ints, expected: Ints, named: Callable[..., str]) -> Verdict:

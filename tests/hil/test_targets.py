@@ -72,3 +72,10 @@ def test_sensor_faults_and_limits_reach_the_verdicts(firmware, cell_model):
 def test_the_firmware_stays_right_through_weeks_on_solar_panels(lfp_model):
     run = run_scenario(load_scenario("pack-weeks"), model=lfp_model)
     assert [verdict.outcome for verdict in run.verdicts] == ["passed"] * 5
+
+
+@pytest.mark.long
+@needs_qemu
+def test_a_sleeping_node_passes_on_a_cortex_m0(cell_model):
+    run = run_scenario(load_scenario("sleeping-node"), model=cell_model, target="cortex-m0")
+    assert [verdict.outcome for verdict in run.verdicts] == ["passed"] * 9

@@ -17,7 +17,16 @@ from edgecell_hil.scenario import Criteria, Scenario
 from edgecell_hil.stimulus import stimulus_of
 from edgecell_hil.stopping import Ending, Interrupted, LimitError
 from edgecell_hil.targets import find_target
-from edgecell_hil.verdicts import judge_accuracy, judge_agreement, judge_coverage, judge_gauge, judge_link
+from edgecell_hil.verdicts import (
+    judge_accuracy,
+    judge_agreement,
+    judge_count,
+    judge_coverage,
+    judge_gauge,
+    judge_link,
+    judge_records,
+    judge_restores,
+)
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.gauge.settings import voltage_limits
 from edgecell_runtime.devices.instruments import Limits, Reading
@@ -103,6 +112,7 @@ def _replay(
     trace: dict[str, Any] = {"time_s": log.time_s[: len(answers)]}
     trace |= {name: values[: len(answers)].round(6) for name, values in shown.items() if values is not None}
     trace |= link.columns() | link.gauge_columns()
+    saves, most_miscounted = scenario.estimator.save_interval_s is not None, criteria.max_count_error
     return Run(
         scenario=scenario,
         target=target,
@@ -115,6 +125,8 @@ def _replay(
             *judge_accuracy(trace["soc"], stimulus, criteria),
             *judge_coverage(trace["soc"], trace["soc_sigma"], stimulus, criteria),
             *([judge_gauge(*link.gauge_and_expected())] if scenario.gauge else []),
+            *([judge_records(link.records), judge_restores(link.restores)] if saves else []),
+            *([] if most_miscounted is None else [judge_count(trace["discharged_ah"], stimulus, most_miscounted)]),
             *(driven.verdicts(*voltage_limits(scenario.gauge, model), criteria) if driven and scenario.gauge else []),
         ),
         notes=(*log.notes, *link.injector.notes()),

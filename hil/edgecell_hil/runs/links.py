@@ -7,16 +7,20 @@ from typing import TypeVar
 import numpy as np
 
 from edgecell_export import quantise
+from edgecell_hil.battery_board import UNKNOWN_MS, BatteryBoard
 from edgecell_hil.faults import Injector
 from edgecell_hil.scenario import Estimation
 from edgecell_hil.targets import Running, Target
 from edgecell_hil.verdicts import FIELDS
 from edgecell_runtime.arrays import Floats, Ints
 from edgecell_runtime.cell.fixed import NO_TEMPERATURE, PPM, Core
+from edgecell_runtime.cell.gaps import GAP_S
 from edgecell_runtime.cell.gauge.fixed import CoreGauge, in_units
 from edgecell_runtime.cell.gauge.reading import GAUGE_FIELDS, Gauge
 from edgecell_runtime.cell.gauge.settings import GaugeSettings, voltage_limits
-from edgecell_runtime.devices import Board, BoardReset, SerialTransport
+from edgecell_runtime.cell.interval import SLEPT, Known
+from edgecell_runtime.cell.whole import size_for
+from edgecell_runtime.devices import Board, BoardReset, CellEstimates, SerialTransport
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.flow.control import Decision, FlowController, decision_of, flow_readings
 from edgecell_runtime.maps.scaling import to_integers
@@ -28,7 +32,7 @@ T = TypeVar("T")
 class Link:
     def __init__(self, model: Model, injector: Injector) -> None:
         self.model, self.fixed, self.injector = model, quantise(model), injector
-        self.board: Board | None = None
+        self.board: BatteryBoard | None = None
         self._running = Running("")
 
     @property
@@ -44,15 +48,15 @@ class Link:
             # Where bytes are spoiled on purpose, waiting half a second for each would take all day.
             hurried = self._running.reset and self.injector.spoils_bytes("board")
             link = self.injector.wrap("board", transport)
-            self.board = Board(link, timeout_s=0.015, attempts=300) if hurried else Board(link)
+            self.board = BatteryBoard(link, timeout_s=0.015, attempts=300) if hurried else BatteryBoard(link)
             self._begin(self.board, first=True)
             yield
 
-    def _begin(self, board: Board, *, first: bool) -> None:
+    def _begin(self, board: BatteryBoard, *, first: bool) -> None:
         """Shake hands, and start the firmware and its twin alike."""
         raise NotImplementedError
 
-    def _asked(self, request: Callable[[Board], T]) -> T:
+    def _asked(self, request: Callable[[BatteryBoard], T]) -> T:
         """A board that the scenario resets is started again. Any other reset ends the run."""
         assert self.board is not None
         if self.injector.reset_is_due() and self._running.reset:
@@ -77,8 +81,11 @@ class SocLink(Link):
         if gauge:
             voltage_limits(gauge, model)  # refuses wrong ones before the firmware is built
         self._last_ms: float | None = None
+        self.records: list[tuple[bytes, bytes]] = []  # the firmware's, each with its twin's
+        self.restores: list[str] = []  # what came of each reset
+        self._saved_s, self._just_restored = 0.0, False
 
-    def _begin(self, board: Board, *, first: bool) -> None:
+    def _begin(self, board: BatteryBoard, *, first: bool) -> None:
         identity = board.connect(cell_model_id=self.fixed.model_id)
         if identity.max_cells < self._cells:
             raise InputError(f"the board has room for {identity.max_cells} cells, not {self._cells}; flash it again")
@@ -87,10 +94,42 @@ class SocLink(Link):
             [None if initial is None else round(initial * PPM)] * self._cells, method=self._estimator.method
         )
         socs = np.full(self._cells, np.nan if initial is None else initial)
-        gauge = CoreGauge(self.fixed, self._gauge) if self._gauge else None
+        saves = self._estimator.save_interval_s is not None  # a record always has a gauge
+        gauge = CoreGauge(self.fixed, self._gauge or GaugeSettings()) if self._gauge or saves else None
         if gauge:
             board.start_gauge(gauge.settings.tolist())
         self._twin = Core(self.fixed.tables, socs, self._estimator.method == "counting", gauge)
+        if saves and not first:
+            self._restore(board)
+
+    def _restore(self, board: BatteryBoard) -> None:
+        if not self.records:
+            self.restores.append("none had been saved")
+            return
+        saved, expected = self.records[-1]
+        self.restores.append(board.restore_record(saved))
+        self._twin.restore_record(expected)
+        self._just_restored = True
+
+    def _save_if_due(self, time_s: float) -> None:
+        interval_s = self._estimator.save_interval_s
+        if interval_s is not None and time_s - self._saved_s >= interval_s:
+            self.records.append((self._asked(BatteryBoard.save_record), self._twin.save_record(size_for(self._cells))))
+            self._saved_s = time_s
+
+    def _sample(
+        self, board: BatteryBoard, voltage_mv: Ints, current_ua: Ints, cdeg: Ints, elapsed_ms: int
+    ) -> tuple[CellEstimates, Floats]:
+        """The firmware's answer and its twin's. A board that starts from a record does not know how old that is."""
+        elapsed_ms, known = UNKNOWN_MS if self._just_restored else elapsed_ms, Known()
+        readings = (voltage_mv.tolist(), int(current_ua[0]), cdeg.tolist(), elapsed_ms)
+        if self._estimator.sleep_current_a is not None and elapsed_ms > 1000 * GAP_S:
+            known = Known(np.array([SLEPT]), sleep_a=self._estimator.sleep_current_a)
+            got = board.step_battery(*readings, sleep_ua=round(known.sleep_a * 1e6))
+        else:
+            got = board.step_battery(*readings) if self._estimator.uses_battery else board.step_soc(*readings)
+        self._just_restored = False
+        return got, self._twin.run(voltage_mv, current_ua, cdeg, np.array([elapsed_ms], np.int32), known)
 
     def step(self, time_s: float, voltage_v: Floats, current_a: float, temperature_c: Floats | None) -> Ints:
         """Send a sample through any sensor faults. `time_s` counts from the first. Returns (cells, FIELDS)."""
@@ -103,14 +142,13 @@ class SocLink(Link):
         cdeg = np.full(self._cells, NO_TEMPERATURE, np.int32)
         if temperature_c is not None:
             cdeg[:] = to_integers(sensed("temperature", temperature_c), 100)
-        got = self._asked(
-            lambda board: board.step_soc(voltage_mv.tolist(), current_ua[0], cdeg.tolist(), elapsed_ms[0])
-        )
+        got, twin = self._asked(lambda board: self._sample(board, voltage_mv, current_ua, cdeg, int(elapsed_ms[0])))
         answer = np.transpose([got.soc_ppm, got.sigma_ppm, got.display_ppm, got.health_ppm, got.status])
-        expected = self._twin.run(voltage_mv, current_ua, cdeg, elapsed_ms)[:, 0].T * [PPM, PPM, PPM, PPM, 1]
+        expected = twin[:, 0].T * [PPM, PPM, PPM, PPM, 1]
         if self._gauge:
             self._gauge_rows.append((self._asked(Board.read_gauge), self._twin.gauged[0]))
         self._rows.append((answer, np.rint(expected).astype(np.int64)))
+        self._save_if_due(time_s)
         return answer
 
     def answers_and_expected(self) -> tuple[Ints, Ints]:
@@ -141,7 +179,7 @@ class FlowLink(Link):
         self.decisions: list[Decision] = []
         self.differing = 0
 
-    def _begin(self, board: Board, *, first: bool) -> None:
+    def _begin(self, board: BatteryBoard, *, first: bool) -> None:
         board.connect(flow_model_id=self.fixed.model_id)
         board.start_flow()
         self._twin = FlowController(self.fixed)

@@ -6,6 +6,8 @@ import pytest
 
 from edgecell.reports.hil import hil_page
 from edgecell_hil import Scenario, load_scenario, run_scenario, targets, write_junit, write_trace
+from edgecell_hil.battery_board import BatteryBoard
+from edgecell_hil.faults import Fault
 from edgecell_hil.runs import links
 from edgecell_hil.scenario import Criteria, Estimation, Pack
 from edgecell_runtime import GaugeSettings
@@ -107,3 +109,37 @@ def test_one_wrong_bit_of_the_gauge_fails_the_run(cell_model, monkeypatch):
     run = run_scenario(replace(SHORT, gauge=GaugeSettings()), model=cell_model)
     assert [each.name for each in run.verdicts if each.outcome == "failed"] == ["gauge equals fixed"]
     assert "remaining_ah at row 49" in verdict(run, "gauge equals fixed").detail
+
+
+def sleeping_node(**estimator: float | None) -> Scenario:
+    """Its first twelve days, with the reset early on the eleventh."""
+    scenario = load_scenario("sleeping-node")
+    return replace(
+        scenario,
+        pack=replace(scenario.pack, duration_s=12 * 86400, step_s=4 * 3600),
+        estimator=replace(scenario.estimator, **estimator),
+        faults=(Fault(kind="reset", at_s=10.1 * 86400),),
+    )
+
+
+def failed(run) -> list[str]:
+    return [each.name for each in run.verdicts if each.outcome == "failed"]
+
+
+def test_a_sleeping_node_counts_its_sleep_and_goes_on_from_its_record(cell_model):
+    run = run_scenario(sleeping_node(), model=cell_model)
+    assert outcomes(run) == ["passed"] * 9
+    assert run.trace["current_a"].min() < -0.2 and np.count_nonzero(run.trace["status"]) == 1
+
+
+@pytest.mark.parametrize("left_out", ["sleep_current_a", "save_interval_s"])
+def test_a_node_without_its_current_in_sleep_or_its_record_loses_its_count(cell_model, left_out):
+    run = run_scenario(sleeping_node(**{left_out: None}), model=cell_model)
+    assert "charge counted" in failed(run) and verdict(run, "charge counted").measured > 0.8
+
+
+def test_a_record_that_is_damaged_fails_the_run(cell_model, monkeypatch):
+    save_record = BatteryBoard.save_record
+    monkeypatch.setattr(BatteryBoard, "save_record", lambda board: save_record(board)[:-4] + bytes(4))
+    run = run_scenario(sleeping_node(), model=cell_model)
+    assert {"record equals fixed", "restored after a reset"} <= set(failed(run))
