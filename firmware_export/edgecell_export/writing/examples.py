@@ -11,10 +11,15 @@ from edgecell_runtime.bridge.fixed import FixedModel
 from edgecell_runtime.bridge.layout import layout_of
 
 _TEMPLATES = Path(__file__).parent / "example_templates"
-_WITHOUT_MAP = "#define EC_WITHOUT_MAP /* the filter never uses a cell's learned map, so leave that out of the flash */\n"
+_WITHOUT_MAP = (
+    "#define EC_WITHOUT_MAP /* the filter never uses a cell's learned map, so leave that out of the flash */\n"
+)
 _START_OR_RETURN = "    if (!ec_start()) {\n        return 1;\n    }\n"
 _START_OR_SAY = '    while (!ec_start()) {\n        Serial.println(F("bad model"));\n    }\n'
-_SMALL_CHIP = "#if defined(FLASHEND) && FLASHEND < 0x8000 /* an Uno's 32 KiB hold one cell's filter, and no gauge */\n"
+_SMALL_CHIP = """\
+#if defined(FLASHEND) && FLASHEND < 0x8000
+/* The calls of ec_battery.h do not fit in an Uno's 32 KiB. Those of ec_soc.h nearly fill it: one cell, and no gauge. */
+"""
 
 
 def c_examples(models: Mapping[str, FixedModel]) -> dict[str, str]:

@@ -1,8 +1,10 @@
 import hashlib
 import json
+import re
 import shutil
 import subprocess
 import zlib
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ from edgecell_runtime import Estimator, summarise_pack
 from edgecell_runtime.errors import InputError
 
 ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")
+NODE_DAY_UAH = 24 * 200
 needs_cmake = pytest.mark.skipif(not shutil.which("cmake"), reason="needs cmake")
 
 
@@ -60,13 +63,20 @@ def test_cmake_builds_it_inside_a_cortex_m0_project(exported, tmp_path):
 
 
 @pytest.mark.long
-@pytest.mark.skipif(not ARDUINO.exists(), reason="needs arduino-core-avr")
-def test_the_arduino_sketch_builds_and_fits_an_uno(pytestconfig, tmp_path):
+@pytest.mark.skipif(not (ARDUINO.exists() and shutil.which("simavr")), reason="needs arduino-core-avr and simavr")
+@pytest.mark.parametrize(
+    ("chip", "variant", "flash_bytes", "ram_bytes", "has_battery"),
+    [("atmega328p", "standard", 32256, 1024, False), ("atmega2560", "mega", 253952, 4096, True)],
+    ids=["uno", "mega"],
+)
+def test_the_arduino_sketch_fits_and_runs_on_a_simulated_chip(
+    pytestconfig, tmp_path, chip, variant, flash_bytes, ram_bytes, has_battery
+):
     largest = pytestconfig.rootpath / "examples" / "models" / "lg_18650hg2.json"
     exported = edgecell.export({"pack": largest}, tmp_path / "export", arduino=True)
     library, core = exported.directory / "arduino/pack", ARDUINO / "cores/arduino"
     flags = [
-        "-mmcu=atmega328p",
+        f"-mmcu={chip}",
         "-Os",
         "-flto",  # as in Arduino's platform.txt
         "-DF_CPU=16000000L",
@@ -74,7 +84,7 @@ def test_the_arduino_sketch_builds_and_fits_an_uno(pytestconfig, tmp_path):
         "-DDECIMAL_DIG=9",
         "-ffunction-sections",
     ]
-    flags += ["-fdata-sections", f"-I{core}", f"-I{ARDUINO}/variants/standard", f"-I{library}/src"]
+    flags += ["-fdata-sections", f"-I{core}", f"-I{ARDUINO}/variants/{variant}", f"-I{library}/src"]
     (tmp_path / "sketch.cpp").write_text(
         "#include <Arduino.h>\n" + (library / "examples/Example/Example.ino").read_text()
     )
@@ -92,7 +102,52 @@ def test_the_arduino_sketch_builds_and_fits_an_uno(pytestconfig, tmp_path):
     run("avr-g++", *flags, "-std=gnu++11", "-fno-exceptions", "-c", "sketch.cpp", *used, cwd=tmp_path)
     run("avr-gcc", *flags, "-Wl,--gc-sections", *tmp_path.glob("*.o"), "-o", "sketch.elf", cwd=tmp_path)
     text, data, bss = map(int, run("avr-size", "sketch.elf", cwd=tmp_path).split()[6:9])
-    assert 5000 < text + data < 32256 and data + bss < 1024
+    assert 5000 < text + data < flash_bytes and data + bss < ram_bytes
+    simulate = ["timeout", "120", "simavr", "-m", chip, "-f", "16000000", "sketch.elf"]
+    with subprocess.Popen(simulate, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as avr:
+        printed = [int(each) for line in islice(avr.stderr, 3) for each in re.findall(r"(\d+)\.\.", line)]
+        avr.terminate()
+    fixed = edgecell.quantise(edgecell.load_model(largest))
+    cells = 4 if has_battery else 1
+    estimator, voltage_v = Estimator(fixed, cells), [fixed.tables["voltage_middle_mv"] / 1e3] * cells
+    expected = [estimator.step(voltage_v, 0, 25, 1).soc[0] * 1e6 for _ in range(3)]
+    assert printed == pytest.approx(expected, abs=3)
+    assert (text > 32256) == has_battery  # or else an Uno needs no example of its own
+
+
+@pytest.fixture(scope="module")
+def sleeping_node(exported, tmp_path_factory):
+    program = tmp_path_factory.mktemp("node") / "node"
+    sources = ["examples/sleeping_node.c", *exported.core_sources]
+    run("gcc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-I.", *sources, "-o", program, cwd=exported.directory)
+    return program
+
+
+def discharged_uah(program: Path, folder: Path) -> list[int]:
+    """At boot, and at the last wake."""
+    totals = re.findall(r"discharged (\d+) uAh", run(program, cwd=folder))
+    return [int(totals[0]), int(totals[-1])]
+
+
+def test_the_sleeping_node_counts_its_sleep_and_goes_on_after_a_boot(sleeping_node, tmp_path):
+    assert discharged_uah(sleeping_node, tmp_path) == pytest.approx([0, 3 * NODE_DAY_UAH], abs=2)
+    assert discharged_uah(sleeping_node, tmp_path) == pytest.approx([3 * NODE_DAY_UAH, 6 * NODE_DAY_UAH], abs=2)
+
+
+@pytest.mark.parametrize(("slot", "days"), [(0, 2), (1, 3)])
+def test_the_sleeping_node_boots_from_one_slot_if_the_other_is_half_written(sleeping_node, tmp_path, slot, days):
+    run(sleeping_node, cwd=tmp_path)
+    path = tmp_path / f"slot_{slot}.bin"
+    path.write_bytes(path.read_bytes()[:150])
+    assert discharged_uah(sleeping_node, tmp_path)[0] == pytest.approx(days * NODE_DAY_UAH, abs=2)
+
+
+def test_the_zephyr_sample_compiles_against_a_stand_in_for_its_kernel(exported, tmp_path):
+    (tmp_path / "zephyr").mkdir()
+    (tmp_path / "zephyr/kernel.h").write_text("void printk(const char *, ...);\nint k_msleep(int);\n")
+    main = exported.directory / "zephyr/sample/main.c"
+    run("gcc", "-std=c99", "-Wall", "-Werror", "-I.", f"-I{exported.directory}", "-c", main, cwd=tmp_path)
+    assert "U ec_battery_step" in run("nm", "main.o", cwd=tmp_path)
 
 
 def test_the_example_of_another_family_compiles(flow_model, tmp_path):
