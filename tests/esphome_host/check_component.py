@@ -29,8 +29,10 @@ pytestmark = pytest.mark.skipif(not ESPHOME, reason="needs the esphome program i
 
 CELLS, PROBES = 16, 4
 NMC, LFP = edgecell.preset("nmc", capacity_ah=20), edgecell.preset("lfp", capacity_ah=20)
+V2 = Path(__file__).parents[1] / "released" / "v2"
+RELEASED = edgecell.load_model(V2 / "cell.json")
 # One is a namespace of ESPHome's and a file of the component's, and YAML would read the other as true.
-MODELS = {"edgecell": NMC, "on": LFP}
+MODELS = {"edgecell": NMC, "on": LFP, "released": RELEASED}
 START_MS = 2**32 - 1_000_000  # millis() wraps in every long run
 
 SETTINGS = {
@@ -63,11 +65,17 @@ SAME_SETTINGS = GaugeSettings(
 )
 VOLTAGES, TEMPERATURES = [f"v{i}" for i in range(CELLS)], [f"t{i}" for i in range(PROBES)]
 PACK = {"cell_voltages": VOLTAGES, "current": "amps", "temperature": TEMPERATURES, "timeout": "30s", **SETTINGS}
+OLD = {"model": "released", "cell_voltages": VOLTAGES[:2], "current": "amps"}
 BATTERIES = {
     "pack": PACK,
     "small": {**PACK, "restore": "soc"},
     "shunt": {"model": "on", "voltage": "volts", "cells": 4, "current": "drawn", "invert_current": True},
     "held": {"cell_voltages": "v0", "current": "amps", "timeout": "never", "restore": "none", "update_interval": "1s"},
+    "banded": {"model": "on", "cell_voltages": "v0", "current": "drawn", "dead_band": "400mA"},
+    "old": OLD,
+    "old_shunt": {"model": "released", "voltage": "volts", "cells": 3, "current": "amps"},
+    "old_small": {**OLD, "restore": "soc"},
+    "tight": OLD,  # `build` gives it the layout of an ESP8266
 }
 # Each sensor's field of `Gauge`.
 GAUGED = {
@@ -116,6 +124,8 @@ def build(folder, batteries, program):
     config = configuration(batteries)
     config["esphome"] |= {"includes": [str(Path(__file__).with_name("replay.h"))]}
     config["esphome"] |= {"on_loop": [{"lambda": "replay_line();"}]}
+    as_esp8266 = "id(tight).set_saving(edgecell::Layout::PARTS, 2, 1800000);"
+    config["esphome"] |= {"on_boot": [{"priority": 800, "then": [{"lambda": as_esp8266}]}]}
     config["sensor"] += [
         source("refresh", on_value=[{"component.update": name} for name in batteries if name != "held"]),
         source("given", on_value=[{"edgecell.set_soc": {"id": name, "soc": "<x>"}} for name in ("pack", "small")]),
@@ -294,13 +304,82 @@ def test_a_pack_voltage_with_an_inverted_current_and_the_second_model_equals_fix
     assert_equals_fixed(run(rows), "shunt", LFP, log, GaugeSettings())
 
 
-def test_the_saved_bytes_are_those_of_fixed(run, drive, tmp_path):
-    run(pack_rows(drive))
-    estimator = pack_estimator()
-    stepped(estimator, drive)
-    saved, key = preferences(tmp_path), zlib.crc32(b"edgecell pack")
-    assert [saved[key + 2 + i] for i in range(CELLS)] == estimator.save()
-    assert saved[key][:-2] == estimator.save_gauge()
+def store(folder: Path, saved: dict[int, bytes]) -> None:
+    packed = (struct.pack("<IB", key, len(data)) + data for key, data in saved.items())
+    (folder / "replay.prefs").write_bytes(b"".join(packed))
+
+
+def key_of(battery: str) -> int:
+    return zlib.crc32(f"edgecell {battery}".encode())
+
+
+def slot_keys(battery: str, slot: int) -> range:
+    return range(key_of(battery) + 128 + 32 * slot, key_of(battery) + 160 + 32 * slot)
+
+
+def record(folder: Path, battery: str, slot: int) -> bytes:
+    saved = preferences(folder)
+    return b"".join(saved.get(key, b"") for key in slot_keys(battery, slot))
+
+
+def as_released() -> dict[int, bytes]:
+    """The second release's preferences, around the bytes that its core saved: a head, and then the cells."""
+    states = json.loads((V2 / "states.json").read_text())
+    gauge, cells = bytes.fromhex(states["pack gauge fixed"]), [bytes.fromhex(each) for each in states["pack fixed"]]
+    saved = {}
+    for name, count, parts in (("old", 2, cells), ("tight", 2, cells), ("old_shunt", 3, cells[:1])):
+        saved[key_of(name)] = gauge + bytes([count, len(parts)])
+        saved |= {key_of(name) + 2 + i: each for i, each in enumerate(parts)}
+    socs = cells[0][2:6] + struct.pack("<HH", 40_000, 35_000)  # the model's id, and SOCs in 20 ppm
+    return saved | {key_of("old_small"): gauge + bytes([2, 0]), key_of("old_small") + 1: socs}
+
+
+def test_the_saved_records_are_those_of_fixed_and_take_turns_in_two_slots(run, drive, tmp_path):
+    log = drive.select(drive.time_s < 3000)
+    run(pack_rows(log))
+    estimator, saved = pack_estimator(), np.searchsorted(log.time_s, 1800) + 1
+    stepped(estimator, log.select(np.s_[:saved]))
+    assert record(tmp_path, "pack", 0) == estimator.save_record()
+    stepped(estimator, log.select(np.s_[saved:]), log.time_s[saved] - log.time_s[saved - 1])
+    assert record(tmp_path, "pack", 1) == estimator.save_record()
+
+
+def test_what_the_second_release_saved_is_restored_and_then_kept_as_a_record(run, tmp_path):
+    saved = as_released()
+    store(tmp_path, saved)
+    estimator = Estimator(edgecell.quantise(RELEASED), 2, gauge=GaugeSettings())
+    estimator.restore([saved[key_of("old") + 2 + i] for i in range(2)])
+    estimator.restore_gauge(saved[key_of("old")][:-2])
+    socs = percent(estimator.step([np.nan] * 2, 0, None, np.inf).soc)
+    assert 85 > socs[0] > socs[1] + 5 > 70
+    expected = {"old": socs, "tight": socs, "old_shunt": [socs[0]] * 3, "old_small": [80, 70]}
+    for _ in range(2):
+        shown = run([(0, {"amps": 0})])  # with no voltage, a SOC can only have come from the store
+        for name, each in expected.items():
+            np.testing.assert_allclose(shown.cells(name)[0], each, rtol=0, atol=1e-3, err_msg=name)
+            assert shown[f"{name} discharged_ah"][0] == np.float32(estimator.read_gauge().discharged_ah) > 0
+        assert "The saved state is" not in shown.log
+        store(tmp_path, preferences(tmp_path) | {key_of(name) + 2: b"" for name in ("old", "old_shunt")})
+
+
+def test_a_small_chip_keeps_the_places_of_the_second_release(run, tmp_path):
+    run([(0, {"amps": 0, "v0": 3.8, "v1": 3.7})])
+    now, released = (
+        {key: len(data) for key, data in each.items() if 0 <= key - key_of("tight") < 256}
+        for each in (preferences(tmp_path), as_released())
+    )
+    assert now == released
+
+
+def test_a_dead_band_widens_sigma_as_it_does_in_fixed(run):
+    log = Log(np.arange(0.0, 7200, 10), np.full(720, 3.296875), np.zeros(720))
+    shown = run([(time_s, {"v0": 3.296875, "drawn": 0}) for time_s in log.time_s])
+    sigmas = []
+    for dead_band_a in (0, 0.4):
+        estimator = Estimator(edgecell.quantise(LFP), dead_band_a=dead_band_a)
+        sigmas.append([estimator.step(3.296875, 0, None, min(t, 10)).soc_sigma[0] for t in log.time_s])
+    np.testing.assert_array_equal(shown["banded soc_sigma"], percent(sigmas[1]))
+    assert sigmas[1][-1] > sigmas[0][-1]
 
 
 def test_state_and_totals_go_on_after_a_restart_as_after_an_unknown_time(run, drive):
@@ -316,7 +395,7 @@ def test_state_and_totals_go_on_after_a_restart_as_after_an_unknown_time(run, dr
     assert second["held discharged_ah"][2] < 0.1 < first["held discharged_ah"][-1]
 
 
-def test_one_record_restores_every_cell_behind_a_pack_voltage(run):
+def test_a_restart_restores_every_cell_behind_a_pack_voltage(run):
     rows, log = shunt_log()
     run(rows[:1700])
     shown = run([(time_s - rows[1700][0], readings) for time_s, readings in rows[1700:]])
@@ -343,7 +422,8 @@ def test_a_power_cut_loses_only_what_came_after_the_last_interval(run, drive):
     second = run([(0, {"amps": 0})])
     saved = np.searchsorted(drive.time_s, 1800)
     assert second["pack discharged_ah"][0] == first["pack discharged_ah"][saved] < first["pack discharged_ah"][-1]
-    np.testing.assert_allclose(second.cells("pack")[0], first.cells("pack")[saved], rtol=0, atol=1e-3)
+    # A pack spreads a correction over some steps, and this save falls among them.
+    np.testing.assert_allclose(second.cells("pack")[0], first.cells("pack")[saved], rtol=0, atol=0.05)
 
 
 def test_another_model_or_number_of_cells_starts_anew_and_keeps_the_totals(run, folder, drive):
@@ -360,13 +440,32 @@ def test_another_model_or_number_of_cells_starts_anew_and_keeps_the_totals(run, 
     assert (second.log.count("of another model"), second.log.count("of other cells")) == (2, 1)
 
 
-def test_a_damaged_record_costs_only_its_own_cell(run, drive, tmp_path):
-    run(pack_rows(drive.select(np.s_[:500])))
-    path, record = tmp_path / "replay.prefs", preferences(tmp_path)[zlib.crc32(b"edgecell pack") + 2 + 5]
-    path.write_bytes(path.read_bytes().replace(record, record[:20] + bytes(8) + record[28:]))
+@pytest.mark.parametrize("piece", range(4))
+def test_a_save_that_is_cut_off_leaves_the_record_before_it(run, drive, tmp_path, piece):
+    first = run(pack_rows(drive.select(np.s_[:200])))
+    second = run(pack_rows(drive.select(np.s_[200:400])))
+    store(tmp_path, {key: each for key, each in preferences(tmp_path).items() if key != slot_keys("pack", 1)[piece]})
     shown = run([(0, {"amps": 0})])
-    assert np.flatnonzero(np.isnan(shown.cells("pack")[0])).tolist() == [5]
-    assert "damaged" in shown.log
+    np.testing.assert_allclose(shown.cells("pack")[0], first.cells("pack")[-1], rtol=0, atol=1e-3)
+    assert shown["pack discharged_ah"][0] == first["pack discharged_ah"][-1] < second["pack discharged_ah"][-1]
+
+
+def test_without_a_sound_record_the_totals_go_on_and_an_earlier_releases_cells_do_not_come_back(run, tmp_path):
+    store(tmp_path, as_released())
+    first = run([(0, {"amps": 0})])
+    store(tmp_path, preferences(tmp_path) | {slot_keys("old", 0)[0]: bytes(255)})
+    shown = run([(0, {"amps": 0})])
+    assert np.isnan(shown.cells("old")).all() and "damaged" in shown.log
+    assert shown["old discharged_ah"][0] == first["old discharged_ah"][0] > 0
+
+
+def test_records_from_before_another_kind_of_restore_do_not_come_back(run, tmp_path):
+    for _ in range(3):
+        run([(0, {"amps": 0, "given": 0.3})])
+    saved = preferences(tmp_path)
+    store(tmp_path, saved | {key_of("pack"): saved[key_of("small")]})
+    assert np.isnan(run([(0, {"amps": 0})])["pack soc"][0])
+    assert np.isnan(run([(0, {"amps": 0})])["pack soc"][0])
 
 
 def test_readings_that_are_nan_or_out_of_range_are_flagged_as_fixed_flags_them(run, drive):
@@ -467,6 +566,7 @@ RP2040 = {"rp2040": {"board": "rpipico"}}
         ({**ONE, "model": "other"}, None, "'edgecell', 'on'"),
         ({**ONE, "min_cell_voltage": "12V"}, None, "give the limit of one cell"),
         ({**ONE, "min_soc": "90%", "max_soc": "20%"}, None, "must lie below"),
+        ({**ONE, "dead_band": "-1A"}, None, "at least 0"),
         ({**ONE, "horizon": "3min"}, None, "at most 2min"),
         (ONE, {"esp8266": {"board": "d1_mini"}}, "restore_from_flash: true"),
         ({**ONE, "restore": "full"}, ESP8266, "need 664 bytes"),
@@ -476,6 +576,13 @@ RP2040 = {"rp2040": {"board": "rpipico"}}
 def test_a_wrong_configuration_is_refused_with_the_reason(folder, battery, platform, words):
     code, output = esphome("config", folder, configuration({"pack": battery}, platform))
     assert code != 0 and words in output
+
+
+def test_an_esphome_that_is_too_old_is_refused(folder, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text('import esphome.const\nesphome.const.__version__ = "2026.7.4"\n')
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    done = subprocess.run([ESPHOME, "config", "example.yaml"], cwd=folder, env=environment, capture_output=True)
+    assert done.returncode != 0 and b"requires at least ESPHome version 2026.8.0" in done.stdout
 
 
 def test_a_sensor_of_a_cell_that_is_not_there_is_refused(folder):

@@ -21,7 +21,7 @@ _COPIED = (
     "store.cpp",
     "models.h",
 )
-_PUBLIC_HEADERS = ("ec_base.h", "ec_soc.h", "ec_gauge.h")
+_PUBLIC_HEADERS = ("ec_base.h", "ec_private.h", "ec_soc.h", "ec_gauge.h", "ec_model.h", "ec_battery.h")
 
 
 def esphome_files(models: Mapping[str, FixedModel]) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import ast
 import re
 import runpy
+import shutil
 import subprocess
 import tomllib
 from fnmatch import fnmatch
@@ -83,6 +84,14 @@ def test_the_component_is_whole_by_itself(exported):
     assert all(path.read_bytes() == (exported[0] / path.name).read_bytes() for path in component.glob("ec_*.c"))
 
 
+@pytest.mark.skipif(not shutil.which("g++"), reason="needs g++")
+def test_the_cores_headers_can_all_be_included_in_the_users_cpp(exported):
+    component = exported[0] / COMPONENT
+    text = "".join(f'#include "{path.name}"\n' for path in sorted(component.glob("ec_*.h"))) + "ec_battery_t battery;"
+    command = ["g++", "-fsyntax-only", f"-I{component}", "-xc++", "-"]
+    assert subprocess.run(command, input=text, capture_output=True, text=True).stderr == ""
+
+
 def test_a_later_export_may_replace_every_file(tmp_path):
     files = esphome.esphome_files({"cell": edgecell.quantise(edgecell.preset("nmc", capacity_ah=3))})
     publish({name: text.encode() for name, text in files.items()}, tmp_path)
@@ -90,10 +99,11 @@ def test_a_later_export_may_replace_every_file(tmp_path):
     assert {path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == {b"later"}
 
 
-def test_a_wheel_takes_every_template(pytestconfig):
+@pytest.mark.parametrize("folder", ["esphome_component", "example_templates"])
+def test_a_wheel_takes_every_template(pytestconfig, folder):
     project = tomllib.loads((pytestconfig.rootpath / "pyproject.toml").read_text())
     patterns = project["tool"]["setuptools"]["package-data"]["*"]
-    names = [path.name for path in (Path(esphome.__file__).parent / "esphome_component").iterdir()]
+    names = [path.name for path in (Path(esphome.__file__).parent / folder).iterdir()]
     assert names and [name for name in names if not any(fnmatch(name, each) for each in patterns)] == []
 
 

@@ -76,12 +76,9 @@ void Reading::expire(uint32_t now_ms, uint32_t timeout_ms)
 }
 
 Battery::Battery(uint8_t model, uint8_t cells, uint32_t key)
-    : model_(ec_esphome_models[model]), store_(key, model_.id), voltage_mv_(cells),
+    : model_(ec_esphome_models[model]), state_(model_.cell, cells), store_(key, model_.id), voltage_mv_(cells),
       temperature_cdeg_(cells, EC_NO_TEMPERATURE)
 {
-    state_.cells.resize(cells);
-    ec_pack_init(&state_.pack, state_.cells.data(), cells, nullptr);
-    ec_gauge_defaults(model_.cell, &settings);
 }
 
 void Battery::add_voltage_sensor(sensor::Sensor *source)
@@ -105,9 +102,15 @@ void Battery::set_sensor_timeout(uint32_t timeout_ms)
     timeout_ms_ = timeout_ms;
 }
 
-void Battery::set_saving(uint8_t records, uint32_t interval_ms)
+void Battery::set_dead_band(float current_a)
 {
-    records_ = records;
+    state_.battery.dead_band_ua = to_integer(current_a, 1e6);
+}
+
+void Battery::set_saving(Layout layout, uint8_t parts, uint32_t interval_ms)
+{
+    layout_ = layout;
+    parts_ = parts;
     save_interval_ms_ = interval_ms;
 }
 
@@ -206,8 +209,7 @@ void Battery::step_()
     const uint16_t count = state_.count();
     const double mv_in_volt = 1e3 * voltages_.size() / count;
     const bool has_mean = believed_ && counted_ms_ > 0;
-    const int32_t current_ua = has_mean ? std::lrint(static_cast<double>(charge_ua_ms_) / counted_ms_) : current_ua_;
-    const uint32_t elapsed_ms = restored_ && !started_ ? UINT32_MAX : counted_ms_; /* the time off is unknown */
+    ec_sample_t sample{};
 
     for (size_t i = 0; i < count; i++) {
         Reading &voltage = voltages_[i * voltages_.size() / count];
@@ -218,10 +220,11 @@ void Battery::step_()
             temperature_cdeg_[i] = to_integer(temperatures_[i * temperatures_.size() / count].value, 100);
         }
     }
-    report_(ec_pack_step(&state_.pack, state_.cells.data(), count, model_.cell, voltage_mv_.data(), current_ua,
-                         temperature_cdeg_.data(), elapsed_ms));
-    ec_gauge_step(&state_.gauge, &settings, count, model_.cell, voltage_mv_.data(), current_ua,
-                  temperature_cdeg_.data(), elapsed_ms);
+    sample.voltage_mv = voltage_mv_.data();
+    sample.temperature_cdeg = temperature_cdeg_.data();
+    sample.current_ua = has_mean ? std::lrint(static_cast<double>(charge_ua_ms_) / counted_ms_) : current_ua_;
+    sample.elapsed_ms = restored_ && !started_ ? UINT32_MAX : counted_ms_; /* the time off is unknown */
+    report_(ec_battery_step(&state_.battery, &sample));
     charge_ua_ms_ = 0;
     counted_ms_ = 0;
     started_ = unsaved_ = true;
@@ -251,15 +254,15 @@ void Battery::publish_(Quantity quantity, double value)
 
 void Battery::update()
 {
-    const int64_t *totals = state_.gauge.totals;
-    ec_gauge_reading_t gauge;
-    ec_pack_t pack;
+    const int64_t *totals = state_.battery.gauge.totals;
+    ec_battery_reading_t reading;
 
     if (!started_) {
         return; /* a restored gauge would give the limits of before the restart */
     }
-    ec_pack_read(&state_.pack, state_.cells.data(), state_.count(), &pack);
-    ec_gauge_read(&state_.gauge, &settings, &state_.pack, state_.cells.data(), state_.count(), model_.cell, &gauge);
+    ec_battery_read(&state_.battery, &reading);
+    const ec_pack_t &pack = reading.pack;
+    const ec_gauge_reading_t &gauge = reading.gauge;
     const ec_estimate_t weakest = state_.estimate(pack.weakest);
     const auto if_known = [&weakest](double value) { return is_known(weakest) ? value : NAN; };
 
@@ -309,7 +312,7 @@ void Battery::set_soc(float soc)
     for (uint16_t i = 0; i < state_.count(); i++) {
         moves |= std::abs(state_.estimate(i).soc_ppm - soc_ppm[i]) > PPM_IN_PERCENT;
     }
-    ec_pack_set(&state_.pack, state_.cells.data(), state_.count(), model_.cell, soc_ppm.data());
+    ec_battery_set(&state_.battery, soc_ppm.data());
     unsaved_ = true;
     /* An automation may repeat it for as long as the charger floats, which must not wear the flash. */
     if (moves) {
@@ -320,7 +323,7 @@ void Battery::set_soc(float soc)
 void Battery::restore_()
 {
     if (save_interval_ms_ != 0 && !opened_) {
-        restored_ = store_.open(state_, records_);
+        restored_ = store_.open(state_, layout_, parts_);
         opened_ = true;
     }
 }

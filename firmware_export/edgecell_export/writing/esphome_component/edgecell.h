@@ -68,8 +68,10 @@ class Battery : public PollingComponent
     void set_current_sensor(sensor::Sensor *source, bool inverted);
     /* 0 is for sensors that publish only a change: a reading then holds until the next. */
     void set_sensor_timeout(uint32_t timeout_ms);
-    /* `records` is as for Store::open. Without this call nothing is saved. */
-    void set_saving(uint8_t records, uint32_t interval_ms);
+    /* What may flow while the sensor reads exactly zero. */
+    void set_dead_band(float current_a);
+    /* `layout` and `parts` are as for Store::open. Without this call nothing is saved. */
+    void set_saving(Layout layout, uint8_t parts, uint32_t interval_ms);
     void set_sensor(Quantity quantity, sensor::Sensor *target);
     void add_cell_soc_sensor(uint8_t index, sensor::Sensor *target);
 #ifdef USE_TEXT_SENSOR
@@ -84,8 +86,6 @@ class Battery : public PollingComponent
 
     /* Of every cell, from 0 to 1. */
     void set_soc(float soc);
-
-    ec_gauge_settings_t settings;
 
   protected:
     void listen_(Reading &reading);
@@ -115,11 +115,15 @@ class Battery : public PollingComponent
     bool believed_ = true, due_ = false;
 
     bool started_ = false, opened_ = false, restored_ = false, unsaved_ = false;
-    uint8_t status_ = 0, records_ = 0;
+    Layout layout_ = Layout::RECORD;
+    uint8_t status_ = 0, parts_ = 0;
     uint32_t save_interval_ms_ = 0, saved_at_ms_ = 0;
 
     std::array<sensor::Sensor *, static_cast<size_t>(Quantity::COUNT)> sensors_{};
     std::vector<std::pair<uint8_t, sensor::Sensor *>> cell_sensors_;
+
+  public:
+    ec_gauge_settings_t &settings = state_.battery.settings; /* after state_, which must be made first */
 };
 
 template <typename... Ts> class SetSocAction : public Action<Ts...>, public Parented<Battery>
