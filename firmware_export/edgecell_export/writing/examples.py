@@ -18,7 +18,8 @@ _START_OR_RETURN = "    if (!ec_start()) {\n        return 1;\n    }\n"
 _START_OR_SAY = '    while (!ec_start()) {\n        Serial.println(F("bad model"));\n    }\n'
 _SMALL_CHIP = """\
 #if defined(FLASHEND) && FLASHEND < 0x8000
-/* The calls of ec_battery.h do not fit in an Uno's 32 KiB. Those of ec_soc.h nearly fill it: one cell, and no gauge. */
+/* The calls of ec_battery.h do not fit in an Uno's 32 KiB. Those of ec_soc.h nearly fill it: one cell, and no gauge.
+ * With a large model your own code may not fit beside them. */
 """
 
 
