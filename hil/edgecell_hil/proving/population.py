@@ -153,7 +153,7 @@ def _member(draw: _Draw, course: plant.Course, nameplate_ah: float | None, repor
     known = None
     if reporting:
         left, log, known = reported(
-            random, reporting, log, plant.Course(*(each[rows] for each in course)), nameplate_ah
+            random, reporting, log, plant.Course._make(each[rows] for each in course), nameplate_ah
         )
         rows = rows[left]
     traits = {

@@ -110,7 +110,7 @@ def outcomes(models: Sequence[CellModel], episodes: Sequence[Episode]) -> list[O
     found = []
     for each in episodes:
         start = each.soc[0] if each.fault.boot is None else np.full(each.soc.shape[1], np.nan)
-        inputs = map(np.ascontiguousarray, each.readings)
-        soc, sigma = Core(tables[each.model], start, counting=False).run(*inputs)[:2, each.scored]
+        mv, ua, cdeg, ms = map(np.ascontiguousarray, each.readings)
+        soc, sigma = Core(tables[each.model], start, counting=False).run(mv, ua, cdeg, ms)[:2, each.scored]
         found.append(Outcome(each, soc - each.soc[each.scored], sigma.copy()))
     return found

@@ -72,7 +72,7 @@ void ec_series_gather(const ec_step_t *step, ec_round_t *round, ec_pack_cell_t *
         cell->surprise_q5 = terms[EC_SURPRISE];
         cell->passed = terms[EC_SLOPE];
         cell->distance_q15 = (int16_t)terms[EC_DISTANCE];
-        round->fresh |= (uint8_t)fresh;
+        round->fresh = (uint8_t)(round->fresh | fresh);
         for (i = 0; i < EC_TERMS; i++) {
             round->means[i] += ec_part(terms[i], shift);
         }
