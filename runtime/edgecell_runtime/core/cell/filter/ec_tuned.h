@@ -48,15 +48,15 @@
 /* Sigma of the SOC that the current beside a gap adds at most. Sigma is wider after a gap under load. */
 #define EC_GAP_MOST(q) EC_Q(25, 100, q)
 /* Share of the charge that is expected in a sleep: what it adds to sigma. A sleeper's SOC follows the voltage more. */
-#define EC_SLEEP_DOUBT(q) EC_Q(4, 10, q)
+#define EC_SLEEP_DOUBT(q) EC_Q(499, 1000, q)
 /* Share of a slow current's step that may have come at another time, where it is no mean. Slow logs say less. */
-#define EC_SLOW_DOUBT(q) EC_Q(1, 10, q)
+#define EC_SLOW_DOUBT(q) EC_Q(3, 10, q)
 /* Share of the OCV's move over a long step that its voltage may lack, as a mean does. Slow logs are corrected less. */
-#define EC_SLOW_LAG(q) EC_Q(5, 10, q)
+#define EC_SLOW_LAG(q) EC_Q(913, 1000, q)
 /* Sigma of the SOC once a charger is done. The voltage then moves it more. */
-#define EC_DONE_SIGMA(q) EC_Q(2, 100, q)
+#define EC_DONE_SIGMA(q) EC_Q(298, 10000, q)
 /* SOC that the voltage must show, for a charger that is done to be believed. A true end is missed more often. */
-#define EC_DONE_SOC(q) EC_Q(97, 100, q)
+#define EC_DONE_SOC(q) EC_Q(968, 1000, q)
 
 /* Weighing a voltage. */
 
