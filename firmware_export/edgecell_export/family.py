@@ -38,6 +38,7 @@ class Routine:
     main: bool = True  # whether that is among its `footprints`, whose number released programs may rely on
     tested: bool = True  # whether the self-test runs it
     setup_rows: int = 0  # at the start, whose instructions are not a step's
+    takes: tuple[str, str] | None = None  # where `model` is the header's NAME_SUFFIX: its type, and that suffix
 
 
 @dataclass(frozen=True)

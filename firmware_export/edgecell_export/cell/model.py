@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgecell_export.cell import pack
+from edgecell_export.cell import pack, sensorless
 from edgecell_export.cell.binary import model_bytes
 from edgecell_export.cell.gauge import gauge_outputs, with_gauge
 from edgecell_export.family import (
@@ -80,7 +80,7 @@ out[3] = estimate.health_ppm;""",
         for method, prefix in _PREFIXES.items()
     )
     whole = (pack.inputs_routine(), pack.pack_routine(pack.MEASURED_CELLS), pack.battery_routine(pack.MEASURED_CELLS))
-    return (*single, with_gauge(pack.cells_routine(2, _OUTPUTS), 2), *whole)
+    return (*single, with_gauge(pack.cells_routine(2, _OUTPUTS), 2), *whole, sensorless.ROUTINE)
 
 
 def _cycle(model: CellModel, rows: int) -> Log:
@@ -107,7 +107,7 @@ def _vectors(model: CellModel, fixed: FixedModel) -> dict[str, Vectors]:
     blind = replace(log.select(np.s_[8:24]), temperature_c=None)
     runs = [(log, _START_SOC - 0.2), (blind, None)]
     inputs = np.vstack([_input_rows(*run) for run in runs])
-    vectors = {}
+    vectors = {sensorless.ROUTINE.name: sensorless.vectors(fixed, log)}
     for method in _PREFIXES:
         results = (estimate(fixed, part, method=method, initial_soc=start) for part, start in runs)
         outputs = np.hstack([[r.soc, r.soc_sigma, r.soc_display, r.health] for r in results]).T
@@ -134,6 +134,7 @@ def _deviations(model: CellModel, fixed: FixedModel) -> list[Deviation]:
     for method in _PREFIXES:
         exact, integer = (estimate(m, log, method=method, initial_soc=_START_SOC).soc for m in (model, fixed))
         found.append(replace(deviation("fixed", f"soc ({method})", integer - exact, _RMS_LIMIT), judged="rms"))
+    found.append(sensorless.soc_deviation(model, fixed, log, _START_SOC))
     of_map = family_of(model.soc_map.kind).deviations(model.soc_map, _fixed_map(model))
     return found + [replace(each, quantity=f"{each.quantity} (map)", limit=_MAP_LIMIT) for each in of_map]
 

@@ -17,6 +17,7 @@ _CARRIED = {
     "state": "record",
     "gauge": "model interval inputs battery",
     "gauge_state": "battery_state",
+    "count": "sensorless",
     "outlook": "shares",
     "flow": "horizon",
     "stack": "network",
@@ -43,7 +44,8 @@ def core_files(headers: Iterable[str]) -> dict[str, bytes]:
     files = needed_files(headers)
     for carrier, stems in _CARRIED.items():
         if (name := f"ec_{carrier}.c") in files:
-            files[name] = b"\n".join([files[name], *(files.pop(f"ec_{stem}.c") for stem in stems.split())])
+            carried = [each for stem in stems.split() if (each := f"ec_{stem}.c") in files]
+            files[name] = b"\n".join([files[name], *map(files.pop, carried)])
             for stem in _EMPTY.get(carrier, "").split():
                 files[f"ec_{stem}.c"] = _EMPTY_TEXT.format(carrier=carrier, stem=stem).encode()
     return dict(sorted(files.items()))

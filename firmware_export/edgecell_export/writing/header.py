@@ -6,6 +6,7 @@ from edgecell_export.family import family_of
 from edgecell_export.writing.source_text import SIGNATURE, comment, initialiser_rows, integer
 from edgecell_runtime.bridge.fixed import FixedModel
 from edgecell_runtime.bridge.layout import Extension, Function, Layout, Nested, Scalar, Table, Tables, layout_of
+from edgecell_runtime.cell.sensorless import tables as sensorless
 from edgecell_runtime.model import Signal
 
 
@@ -43,8 +44,10 @@ def headers_of(model: FixedModel) -> list[str]:
 
 
 def structs(name: str, kind: str, tables: Tables) -> Iterator[tuple[str, Layout, Tables]]:
-    """A model's struct, after those that it points to."""
-    return _structs(name, layout_of(kind), tables)
+    """A model's struct, after those that it points to. A cell's is followed by its compact form."""
+    yield from _structs(name, layout_of(kind), tables)
+    if kind == "cell":
+        yield f"{name}_{sensorless.SUFFIX}", sensorless.LAYOUT, sensorless.sensorless_tables(tables)
 
 
 def _structs(name: str, layout: Layout, tables: Tables) -> Iterator[tuple[str, Layout, Tables]]:

@@ -14,6 +14,8 @@ MAIN_FILE = "selftest_main.c"
 def call_text(name: str, ctype: str, routine: Routine) -> str:
     """`ec_call_<routine>`, which runs one row through the model `name`."""
     state = f"{routine.state_type} *state, " if routine.state_type else ""
+    if routine.takes:
+        ctype, name = routine.takes[0], f"{name}_{routine.takes[1]}"
     return f"""\
 static void ec_call_{routine.name}({state}const {ctype} *model, const int32_t *in, int32_t *out)
 {{

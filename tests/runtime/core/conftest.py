@@ -32,7 +32,7 @@ def harsh_model(model):
 def sanitised_cell(cell_model, sanitised_c):
     """The same as `sanitised_c`, with the core and the models `plain` and `harsh`."""
     models = {"plain": cell_model, "harsh": harsh_model(cell_model)}
-    includes = ["ec_battery.h", "ec_ann.h"]
+    includes = ["ec_battery.h", "ec_sensorless.h", "ec_ann.h"]
     headers = "".join(header_text(name, quantise(model), includes, selftest=False) for name, model in models.items())
     sources = [core_paths()[name] for name in needed_files(includes) if name.endswith(".c")]
     return lambda body, inputs, outputs, *flags: sanitised_c(headers, body, inputs, outputs, [*flags, *sources])

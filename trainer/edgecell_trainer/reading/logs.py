@@ -89,6 +89,8 @@ def _logs(path: PathLike, options: ReadOptions, *, apart: bool) -> Iterator[Log]
 
 def _shared_sign(source: Source, tables: dict[str, Table]) -> Evidence | None:
     """One logger has one sign, though a battery at a steady current cannot show it."""
+    if "current" not in source.roles:
+        return None
     labels = source.roles["voltage"][0].label, source.roles["current"][0].label
     return next(filter(None, (step_evidence(*(table[each] for each in labels)) for table in tables.values())), None)
 
@@ -117,7 +119,7 @@ def _load(
     peeked = [*naming, *power_columns(sheet.labels), *totals]
     timed = load_with_time(sheet, roles["time"][0], others, peeked, vendor, options)
     table, roles["time"] = timed.table, (timed.time,)
-    (voltage, *_), (current,) = roles["voltage"], roles["current"]
+    voltage, currents = roles["voltage"][0], roles.get("current", ())
     if "cells" not in options.skip_checks and "voltage" not in options.columns:
         slots = [each.label for each in roles["voltage"]]
         spare = any(meaning(each, "voltage") for each in sheet.labels if each not in (*dead, *slots))
@@ -125,17 +127,20 @@ def _load(
             note = f"left out {listing(slots, 4)}, with 0 V or no reading throughout (see {CELLS_OFF})"
             return _with_notes(*_load(sheet, options, name, sha256, [*dead, *slots]), [note])
         table = replace(table, notes=(*table.notes, *doubts_by_total(timed.start, roles["voltage"])))
-    needed = [each.label for each in (current, *roles["voltage"])]
+    needed = [each.label for each in (*currents, *roles["voltage"])]
     check_readings(sheet, table, needed, skip=options.skip_blank)
     if "units" not in options.skip_checks:
         # A Maccor export in mA and mV may rename the current's column and still call the other "Volts".
-        most_v = 100 if current.unit_name == "mamps" else 1000
+        most_v = 100 if any(each.unit_name == "mamps" for each in currents) else 1000
         if vendor is MACCOR and not voltage.unit_name and (top := np.fmax.reduce(table[voltage.label])) > most_v:
             roles["voltage"] = (Column(voltage.label, "mv"),)
             note = f"{voltage.label!r} reaches {top:g}, so it is read as mV (see --unit and {UNITS_OFF})"
             table = replace(table, notes=(*table.notes, note))
-        table = replace(table, notes=(*table.notes, *doubts_by_power(timed.start, roles)))
-    signed, sign_note = signed_by_mode(sheet, table, current.label, options) or (table[current.label], "")
+        if currents:
+            table = replace(table, notes=(*table.notes, *doubts_by_power(timed.start, roles)))
+    signed, sign_note = {}, ""
+    if currents and (by_mode := signed_by_mode(sheet, table, currents[0].label, options)):
+        signed[currents[0].label], sign_note = by_mode
     source = Source(name, sheet, vendor, roles, options, sha256, sign_note, timed.by_wall_clock)
     probes = [*dead, *(each.label for each in roles.get("temperature", ()))]
     spare = any(meaning(each, "temperature") for each in sheet.labels if each not in probes)
@@ -147,7 +152,7 @@ def _load(
         and not probes_of(source, table, roles, why)
     ):
         return _with_notes(*_load(sheet, options, name, sha256, probes), why)
-    table = replace(table, columns={**table.columns, current.label: signed})
+    table = replace(table, columns={**table.columns, **signed})
     batteries = split_batteries(sheet, timed.start, table, roles, naming, options) or {"": table}
     return source, {key: replace(each, texts={}) for key, each in batteries.items()}
 

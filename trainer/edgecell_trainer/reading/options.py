@@ -27,6 +27,7 @@ class ReadOptions:
     run: str | None = None  # which of a file's runs, such as "script3"
     skip_blank: bool = False  # drop every row without a time, a voltage or a current
     skip_checks: Sequence[str] = ()  # the checks to turn off, such as ["clock-change"], or "all"
+    needs_current: bool = True  # False reads no current, even where there is one, and gives zeros
 
     def __post_init__(self) -> None:
         units = {
@@ -65,3 +66,4 @@ class OptionKeywords(TypedDict, total=False):
     run: str | None
     skip_blank: bool
     skip_checks: Sequence[str]
+    needs_current: bool

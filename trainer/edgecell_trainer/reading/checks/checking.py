@@ -73,17 +73,20 @@ def checked_log(source: Source, table: Table, notes: list[str]) -> Log:
     roles, name = dict(source.roles), source.name
     if source.checks("cells"):
         roles |= used_slots(table, roles, notes)
-    needed = [column.label for role in ("current", "voltage") for column in roles[role]]
+    has_current = "current" in roles
+    needed = [column.label for role in ("current", "voltage") for column in roles.get(role, ())]
     table = without_blanks(table, roles["time"][0].label, needed, notes, skip=source.options.skip_blank)
-    table, source = _with_true_current(source, table, notes)
+    if has_current:
+        table, source = _with_true_current(source, table, notes)
     optional = optional_columns(table, roles, notes)
     time_s, voltage_v, written_a = _in_si_units(source, table, roles, optional, notes)
     mean_v = voltage_v if voltage_v.ndim == 1 else voltage_v.mean(axis=1)
-    if source.checks("batteries"):
+    if source.checks("batteries") and has_current:  # without it, a pulsed load looks like batteries by turns
         check_turns(time_s, mean_v, written_a, name, notes)
     temperature_c, sensors = _temperature(source, table, roles, time_s, written_a, notes)
     steps_ah, resets, directed = _counter(optional, time_s, written_a)
-    current_a = _signed(source, time_s, mean_v, written_a, steps_ah if directed else None, notes)
+    counted_ah = steps_ah if directed else None
+    current_a = _signed(source, time_s, mean_v, written_a, counted_ah, notes) if has_current else written_a
     charge_ah = None if steps_ah is None else _charge(source, steps_ah, resets, time_s, current_a, notes)
 
     is_ambient = temperature_c is not None and all(meaning(each.label, "ambient_c") for each in sensors)
@@ -118,13 +121,14 @@ def _in_si_units(
 ) -> tuple[Floats, Floats, Floats]:
     """Time, voltage and current. A unit that the counter corrects is changed in `roles`."""
     checked, given, name = source.checks("units"), source.options.units, source.name
-    current_a = measured(table, "current", roles["current"][0], checked=checked)
+    currents = roles.get("current")
+    current_a = measured(table, "current", currents[0], checked=checked) if currents else np.zeros(len(table))
     values = {"time": table[roles["time"][0].label], "current": current_a}
     voltages_v = [measured(table, "voltage", column, checked=checked) for column in roles["voltage"]]
     values["voltage"] = voltages_v[0] if len(voltages_v) == 1 else np.column_stack(voltages_v)
     if checked:
         dated = source.by_wall_clock
-        found = unit_by_counter(
+        found = currents and unit_by_counter(
             values["time"], current_a, counters, roles, name, notes, given=given, by_wall_clock=dated
         )
         if found:
@@ -132,7 +136,7 @@ def _in_si_units(
             roles[role], values[role] = (column,), Unit(factor).applied(values[role])
         if not dated and ("time" in given or not source.vendor):
             doubt_time_unit(values["time"], roles["time"][0], name, notes, given="time" in given)
-        for role in ("voltage", "current"):
+        for role in ("voltage", "current") if currents else ("voltage",):
             doubt_level(role, values[role], roles[role][0], name, notes, given=role in given)
         note_overridden_units(roles, given, source.sheet.units, notes)
     note_assumed_units(roles, table, notes)
@@ -195,7 +199,9 @@ def _format(source: Source) -> str:
     kind = source.sheet.format
     if source.vendor:
         return kind if kind.startswith(source.vendor.name) else f"{source.vendor.name} {kind}".strip()
-    return f"BDF {kind}" if is_bdf(source.roles["current"][0].label) else "plain text" if kind == "text" else kind
+    if any(is_bdf(each.label) for each in source.roles.get("current", ())):
+        return f"BDF {kind}"
+    return "plain text" if kind == "text" else kind
 
 
 def _counter(found: dict[str, Floats], time_s: Floats, current_a: Floats) -> tuple[Floats | None, int, bool]:

@@ -20,6 +20,7 @@ from edgecell_trainer.reading.options import ReadOptions
 from edgecell_trainer.reading.table import Sheet, listing
 
 _CHANNEL = re.compile(r"[(\[]?([a-wyz]{1,8})[ _]?\d{1,3}[)\]]?", re.IGNORECASE)  # not x10, which is a scale
+_OF_THE_CURRENT = ("current", "charged", "discharged", "net_charge")  # a counter is checked against the current
 
 
 @dataclass(frozen=True)
@@ -69,11 +70,17 @@ def assign_roles(
         if len(found) != 1 and not (found and role in ("voltage", "temperature")):
             raise InputError(f"{name}: name one column for {role}, not {len(found)}")
     for role in ROLES:
+        if role in _OF_THE_CURRENT and not options.needs_current:
+            chosen.pop(role, None)
+            continue
         if role not in chosen:
             taken = {label for found in chosen.values() for label in found} | {*dead}
             chosen[role] = _recognise(role, labels, taken, name, from_cycler)
         if role in REQUIRED and not chosen[role]:
-            raise InputError(f"{name}: no {role} column among {listing(labels)}; name it with --column {role}=NAME")
+            other = ", or estimate without one by --method voltage" * (role == "current")
+            raise InputError(
+                f"{name}: no {role} column among {listing(labels)}; name it with --column {role}=NAME{other}"
+            )
     return {
         role: tuple(_column(label, sheet, role, options, name) for label in found)
         for role, found in chosen.items()

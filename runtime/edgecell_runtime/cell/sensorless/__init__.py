@@ -1,0 +1,1 @@
+"""State of charge from voltage and temperature alone. docs/sensorless.md describes it."""
