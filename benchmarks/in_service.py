@@ -10,7 +10,7 @@ from soc_cases import CASES, DATA, Episode, episode, five_cases
 
 import edgecell
 from edgecell_runtime.arrays import Bools, Floats
-from edgecell_runtime.cell.estimator import Estimate
+from edgecell_runtime.cell.estimates import Estimate
 from edgecell_runtime.cell.status import NO_CURRENT
 from edgecell_runtime.log import Log
 from edgecell_runtime.model import Model

@@ -18,7 +18,8 @@ from soc_cases import A123, CASES, LG, Cell, Episode, drive_episodes, scored_epi
 
 from edgecell_export import quantise
 from edgecell_runtime.arrays import Floats
-from edgecell_runtime.cell.estimator import Method, estimate
+from edgecell_runtime.cell.estimator import Method
+from edgecell_runtime.cell.replay import estimate
 from edgecell_runtime.formats.modelfile import save_model
 from edgecell_runtime.log import Log
 from edgecell_runtime.model import Model

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from edgecell_export import quantise
-from edgecell_runtime.cell.estimator import estimate
+from edgecell_runtime.cell.replay import estimate
 from edgecell_runtime.formats.modelfile import load_model
 from edgecell_trainer.cell import fit_cell
 from edgecell_trainer.reading import read_log

@@ -5,7 +5,7 @@ from soc import tuned_ekf
 from soc_cases import LG, Episode, drive_episodes
 
 from edgecell_export import quantise
-from edgecell_runtime.cell.estimator import estimate
+from edgecell_runtime.cell.replay import estimate
 from edgecell_trainer.cell import fit_cell
 from edgecell_trainer.reading import read_log
 from speed.ratios import Comparison, Result, report, timed

@@ -12,7 +12,7 @@ from markdown_table import print_table
 from soc_cases import LG, by_second
 
 from edgecell_export import quantise
-from edgecell_runtime.cell.estimator import estimate
+from edgecell_runtime.cell.replay import estimate
 from edgecell_runtime.formats.modelfile import model_text
 from edgecell_runtime.log import Log
 from edgecell_trainer.cell import fit_cell

@@ -14,10 +14,10 @@ from edgecell_export.writing.single_file import HEADER, SOURCE, single_files
 from edgecell_hil.proving.population import Member
 from edgecell_runtime.arrays import Bools, Floats, Ints
 from edgecell_runtime.bridge.native import struct_of
-from edgecell_runtime.cell.estimator import known_of
 from edgecell_runtime.cell.fixed import PPM, known_integers, readings
 from edgecell_runtime.cell.interval import Known
 from edgecell_runtime.cell.model import CellModel
+from edgecell_runtime.cell.replay import known_of
 from edgecell_runtime.cell.resizing import resized
 from edgecell_runtime.cell.tables import cell_tables
 from edgecell_runtime.cell.tuned import SHARED_ROW, TUNED

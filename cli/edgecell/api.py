@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -17,16 +18,17 @@ if TYPE_CHECKING:
     from edgecell_hil import Run
     from edgecell_runtime.arrays import Floats
     from edgecell_runtime.bridge.onnx_graph import Graph
-    from edgecell_runtime.cell.estimator import Block, Estimate
+    from edgecell_runtime.cell.estimates import Estimate
     from edgecell_runtime.cell.gauge.reading import Gauge
     from edgecell_runtime.cell.gauge.settings import GaugeSettings
     from edgecell_runtime.cell.interval import Known
+    from edgecell_runtime.cell.replay import Block
     from edgecell_runtime.log import Log
     from edgecell_runtime.model import Model
     from edgecell_trainer.reading import ReadOptions
 
 Backend = Literal["float", "fixed", "onnx"]
-Method = Literal["kalman", "counting"]
+Method = Literal["kalman", "counting", "voltage"]
 
 HIL_FILES = {"trace": "trace.csv", "junit": "junit.xml", "report": "report.html"}
 
@@ -45,11 +47,15 @@ def estimate(
     """Each cell's SOC at each row of a log. With no backend given, the integer core runs wherever it can.
 
     With `counted`, the charge comes from the log's counter. `sleep_current_a` flows in each interval over 15 minutes.
+    The method `voltage` uses no current, and gives a `VoltageEstimate`; read its log with `needs_current=False`.
     """
-    from edgecell_runtime.cell.estimator import joined, known_of
+    from edgecell_runtime.cell.replay import joined, known_of
 
-    cell, known = edgecell.resized(model, capacity_ah), known_of(log, counted, sleep_current_a)
-    return joined(estimate_blocks(cell, log, method, initial_soc, backend, known=known), log)
+    cell, known = edgecell.resized(model, capacity_ah), known_of(log, counted, sleep_current_a, method)
+    found = joined(estimate_blocks(cell, log, method, initial_soc, backend, known=known), log)
+    if method != "voltage" and not counted:
+        _warn_of_a_dead_current(cell, log)
+    return found
 
 
 def gauge(
@@ -66,11 +72,21 @@ def gauge(
     """The pack's fuel gauge at each row of a log."""
     import numpy as np
 
-    from edgecell_runtime.cell.estimator import known_of
+    from edgecell_runtime.cell.replay import known_of
 
     cell, known = edgecell.resized(model, capacity_ah), known_of(log, counted, sleep_current_a)
     blocks = estimate_blocks(cell, log, "kalman", initial_soc, backend, settings or edgecell.GaugeSettings(), known)
-    return edgecell.Gauge(*np.vstack([block.gauged for block in blocks]).T)
+    found = edgecell.Gauge(*np.vstack([block.gauged for block in blocks]).T)
+    if not counted:
+        _warn_of_a_dead_current(cell, log)
+    return found
+
+
+def _warn_of_a_dead_current(model: Model, log: Log) -> None:
+    from edgecell_runtime.cell.suitability import dead_current_in_words
+
+    if words := dead_current_in_words(model, log):
+        warnings.warn(words, stacklevel=3)
 
 
 def estimate_blocks(
@@ -82,16 +98,16 @@ def estimate_blocks(
     gauge: GaugeSettings | None = None,
     known: Known | None = None,
 ) -> Iterator[Block]:
-    from edgecell_runtime.cell import estimator
+    from edgecell_runtime.cell import replay
 
-    known = known or estimator.known_of(log)
+    known = known or replay.known_of(log)
     if backend == "onnx" and method != "counting":
         raise InputError("the onnx backend runs the learned map, which only counting uses; choose that method")
     if backend is None and model.kind == "cell":
         model, log = _for_the_core(model, log, scales=gauge is None and known.charge_ah is None and not known.sleep_a)
     model, graph = _on_backend(model, backend)
-    model = estimator.with_graph(model, graph) if graph else model
-    return estimator.estimate_blocks(model, log, method=method, initial_soc=initial_soc, gauge=gauge, known=known)
+    model = replay.with_graph(model, graph) if graph else model
+    return replay.estimate_blocks(model, log, method=method, initial_soc=initial_soc, gauge=gauge, known=known)
 
 
 def _for_the_core(model: Model, log: Log, *, scales: bool) -> tuple[Model, Log]:

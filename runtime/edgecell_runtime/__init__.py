@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING
 from edgecell_runtime.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from edgecell_runtime.cell.estimator import Estimate, Estimator, estimate
+    from edgecell_runtime.cell.estimates import Estimate, VoltageEstimate
+    from edgecell_runtime.cell.estimator import Estimator
     from edgecell_runtime.cell.gauge.reading import Gauge
     from edgecell_runtime.cell.gauge.settings import GaugeSettings
     from edgecell_runtime.cell.pack import Pack, summarise_pack
     from edgecell_runtime.cell.presets import preset
+    from edgecell_runtime.cell.replay import estimate
     from edgecell_runtime.cell.resizing import resized
     from edgecell_runtime.errors import InputError
     from edgecell_runtime.flow.control import Decision, FlowController
@@ -28,6 +30,7 @@ __all__ = [
     "InputError",
     "Log",
     "Pack",
+    "VoltageEstimate",
     "estimate",
     "load_model",
     "predict",

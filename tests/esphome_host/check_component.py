@@ -21,7 +21,7 @@ from edgecell import Estimator, GaugeSettings, Log
 from edgecell_hil.plants.lithium import drive_cycle
 from edgecell_runtime import summarise_pack
 from edgecell_runtime.cell import status
-from edgecell_runtime.cell.estimator import Estimate
+from edgecell_runtime.cell.estimates import Estimate
 from edgecell_runtime.cell.model import simulate
 
 ESPHOME = os.environ.get("ESPHOME", "")

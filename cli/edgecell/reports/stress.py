@@ -9,7 +9,7 @@ from edgecell.reports.plot import Plot, Series, time_axis
 from edgecell_hil.proving.population import Member
 from edgecell_hil.proving.scores import Score
 from edgecell_hil.proving.stress import Group, Stress
-from edgecell_runtime.cell.estimator import Estimate
+from edgecell_runtime.cell.estimates import Estimate
 
 _FIGURES = ("CRPS, points", "RMSE, points", "Within 2σ", "Wrong and sure", "False alarms")
 _MEANINGS = (

@@ -1,4 +1,4 @@
-"""Export a cell model: its tables, test vectors for both estimators and the gauge, and its learned map as ONNX."""
+"""Export a cell model: its tables, test vectors for the estimators and the gauge, and its learned map as ONNX."""
 
 from dataclasses import replace
 
@@ -21,9 +21,10 @@ from edgecell_export.family import (
 from edgecell_export.graph import Graph
 from edgecell_runtime.arrays import Floats, Ints
 from edgecell_runtime.bridge.fixed import FixedModel
-from edgecell_runtime.cell.estimator import Method, estimate
+from edgecell_runtime.cell.estimator import Method
 from edgecell_runtime.cell.fixed import PPM, readings
 from edgecell_runtime.cell.model import CellModel, simulate
+from edgecell_runtime.cell.replay import estimate
 from edgecell_runtime.cell.tables import cell_tables
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
@@ -134,7 +135,7 @@ def _deviations(model: CellModel, fixed: FixedModel) -> list[Deviation]:
     for method in _PREFIXES:
         exact, integer = (estimate(m, log, method=method, initial_soc=_START_SOC).soc for m in (model, fixed))
         found.append(replace(deviation("fixed", f"soc ({method})", integer - exact, _RMS_LIMIT), judged="rms"))
-    found.append(sensorless.soc_deviation(model, fixed, log, _START_SOC))
+    found.append(sensorless.soc_deviation(model, fixed, log.select(np.s_[::6]), _START_SOC))
     of_map = family_of(model.soc_map.kind).deviations(model.soc_map, _fixed_map(model))
     return found + [replace(each, quantity=f"{each.quantity} (map)", limit=_MAP_LIMIT) for each in of_map]
 

@@ -13,9 +13,10 @@ from edgecell_hil.proving.population import TUNING_SEEDS, Member, members
 from edgecell_hil.proving.reporting import REPORTINGS
 from edgecell_hil.proving.scores import SETTLING_S, Score, mean_score, score
 from edgecell_runtime.bridge.fixed import FixedModel
-from edgecell_runtime.cell.estimator import Estimate, estimate_blocks, joined
+from edgecell_runtime.cell.estimates import Estimate
 from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.cell.presets import chemistry_of, preset_path
+from edgecell_runtime.cell.replay import estimate_blocks, joined
 from edgecell_runtime.cell.resizing import resized
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.model import Model, family_name

@@ -1,22 +1,21 @@
-"""Estimate the state of charge of a cell or a series pack."""
+"""Estimate the state of charge of a cell or a series pack, a sample at a time."""
 
 import functools
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Literal, NamedTuple
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edgecell_runtime.arrays import Floats, Ints
+from edgecell_runtime.arrays import Floats
 from edgecell_runtime.bridge.fixed import FixedModel
-from edgecell_runtime.bridge.onnx_graph import Graph
 from edgecell_runtime.cell import interval, state, whole
+from edgecell_runtime.cell.estimates import Estimate, estimate_of
 from edgecell_runtime.cell.filter.inputs import LEAST_DOUBT
-from edgecell_runtime.cell.fixed import NO_TEMPERATURE, Core, elapsed_ms
+from edgecell_runtime.cell.fixed import NO_TEMPERATURE, Core
 from edgecell_runtime.cell.floating import Floating
-from edgecell_runtime.cell.gaps import GAP_S, are_gaps
 from edgecell_runtime.cell.gauge import state as gauge_state
 from edgecell_runtime.cell.gauge.fixed import CoreGauge, in_units
 from edgecell_runtime.cell.gauge.floating import FloatGauge
@@ -27,39 +26,16 @@ from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.cell.presets.retired import retired_like
 from edgecell_runtime.cell.record import HEAD, sealed
 from edgecell_runtime.cell.resizing import capacity_of
-from edgecell_runtime.cell.status import reasons
+from edgecell_runtime.cell.sensorless import state as sensorless_state
+from edgecell_runtime.cell.sensorless.estimator import Sensorless
 from edgecell_runtime.cell.tuned import TUNED
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.modelfile import model_sha256
-from edgecell_runtime.log import Log
 from edgecell_runtime.maps.scaling import to_integers
-from edgecell_runtime.model import Map, Model, family_name
+from edgecell_runtime.model import Model, family_name
 
-Method = Literal["kalman", "counting"]
+Method = Literal["kalman", "counting", "voltage"]
 _MOST_CELLS = 2**16 - 1
-_ENERGIES = [each.name.endswith("wh") for each in fields(Gauge)]
-_BLOCK = 2**16  # readings
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    soc: Floats
-    soc_sigma: Floats
-    soc_display: Floats  # follows `soc`, but never jumps
-    health: Floats  # the cell's capacity over the model's
-    status: Ints  # 0, or the bits of ec_soc.h for readings that were not believed
-
-    @property
-    def reasons(self) -> tuple[str, ...]:
-        """In words, each bit that is set anywhere in `status`."""
-        return reasons(int(np.bitwise_or.reduce(self.status, axis=None)))
-
-
-class Block(NamedTuple):
-    """Some rows of a log."""
-
-    estimate: Estimate
-    gauged: Floats  # a column for each field of `Gauge`, and no rows without one
 
 
 class Estimator:
@@ -78,17 +54,22 @@ class Estimator:
         """`dead_band_a` may flow while the sensor reads exactly zero."""
         if not dead_band_a >= 0:
             raise InputError(f"dead_band_a must be 0 or more, not {dead_band_a}")
-        if method not in ("kalman", "counting"):
-            raise InputError(f"unknown method {method!r}; use kalman or counting")
+        if method not in get_args(Method):
+            raise InputError(f"unknown method {method!r}; use kalman, counting or voltage")
+        if gauge and method == "voltage":
+            raise InputError("the gauge needs a current; leave it out, and read soc_per_hour instead")
         if gauge and method != "kalman":
             raise InputError("the gauge needs the resistance and the health that only kalman learns; use that method")
         initial = _initial_socs(initial_soc, cells)
         self._model, self._cells, self._counting = model, cells, method == "counting"
+        self._method = method
         self._early_ms = 0.0  # what rounding to whole milliseconds has left over
         self._doubted = 0.0  # what has yet to widen the filter's sigma
         self._dead_band_a, self._saves = dead_band_a, 0
-        self._engine: Core | Floating
-        if isinstance(model, CellModel):
+        self._engine: Core | Floating | Sensorless
+        if method == "voltage":
+            self._engine = Sensorless(model, initial)
+        elif isinstance(model, CellModel):
             self._engine = Floating(model, initial, self._counting, gauge)
             self._sigma_scale = model.tuning.sigma_scale
         elif isinstance(model, FixedModel) and model.family == "cell":
@@ -116,15 +97,18 @@ class Estimator:
 
         No interval is a gap if the current was `averaged` over it, or a counter gives its `charge_ah`, or the device
         slept and `sleep_current_a` should have flowed. With the last two, `current_a` is that of the moment, or None.
-        `balance_a` is the mean current into each cell beside the pack's.
+        `balance_a` is the mean current into each cell beside the pack's. The method `voltage` uses no current, so it may
+        be None, and returns a `VoltageEstimate`.
         """
         if not elapsed_s >= 0:
             raise InputError(f"elapsed_s must be 0 or more, not {elapsed_s}")
         voltages = self._each("voltage_v", voltage_v)
         if np.size(voltage_v) != self._cells:
             raise InputError(f"voltage_v needs a value for each of the {self._cells} cells")
-        if self._counting and (balance_a is not None or charger_done or replaced):
+        if self._method != "kalman" and (balance_a is not None or charger_done or replaced):
             raise InputError("only kalman takes balance_a, charger_done and replaced; use that method")
+        if self._method == "voltage" and not (charge_ah is None and sleep_current_a is None):
+            raise InputError("the method voltage takes no current; leave out charge_ah and sleep_current_a")
         temperatures = None if temperature_c is None else self._each("temperature_c", temperature_c)[None]
         flags = (interval.AVERAGED * averaged + interval.SLEPT * (sleep_current_a is not None)) * (elapsed_s < math.inf)
         flags += interval.COUNTED * (charge_ah is not None)
@@ -132,7 +116,7 @@ class Estimator:
         known = Known(
             np.array([flags]) if flags else None,
             None if charge_ah is None else np.array([charge_ah], float),
-            _checked_sleep_a(sleep_current_a),
+            interval.checked_sleep_a(sleep_current_a),
             None if balance_a is None else self._each("balance_a", balance_a)[None],
             self._dead_band_a,
         )
@@ -142,7 +126,7 @@ class Estimator:
         results, _ = self._run(
             voltages[None], np.array([current_a], float), temperatures, np.array([whole_ms]), known, False
         )
-        return _estimate(results[:, 0])
+        return estimate_of(results[:, 0])
 
     def set_soc(self, soc: ArrayLike) -> None:
         """Set the SOC of all cells, or of each. What was learned of the cells and the sensor is kept."""
@@ -153,7 +137,7 @@ class Estimator:
         if not charge_ah >= 0:
             raise InputError(f"charge_ah must be 0 or more, not {charge_ah}")
         self._doubted += charge_ah / capacity_of(self._model) / 2
-        if self._doubted >= LEAST_DOUBT:
+        if self._doubted >= LEAST_DOUBT and not isinstance(self._engine, Sensorless):
             self._engine.doubt(self._doubted)
             self._doubted = 0.0
 
@@ -163,7 +147,9 @@ class Estimator:
         return 1.0 if self._counting else max(TUNED["report"] * self._sigma_scale, 1e-3)
 
     def save(self) -> list[bytes]:
-        """Each cell's state. For a quantised model these are the bytes of `ec_pack_save` or `ec_count_save`."""
+        """Each cell's state. For a quantised model these are the bytes of the core's own call for the method."""
+        if isinstance(self._engine, Sensorless):
+            return self._engine.save(self._model_id)
         if isinstance(self._engine, Core):
             return self._engine.save(self._model_id, state.saved_size(self._counting))
         return state.pack(self._engine.filter, self._model_id)
@@ -175,6 +161,9 @@ class Estimator:
         """
         if len(states) != self._cells:
             raise InputError(f"the saved state has {len(states)} cells, not {self._cells}")
+        if isinstance(self._engine, Sensorless):
+            self._engine.restore(states, self._model_id)
+            return
         saved_id = state.saved_id(states[0])
         if saved_id != self._model_id and saved_id in map(_id_of, retired_like(self._model)):
             for each in states:
@@ -212,20 +201,24 @@ class Estimator:
         self._saves, engine.doubted, engine.intervals.uncounted_as = parts.saves + 1, parts.doubted, parts.uncounted_as
 
     def _with_record(self) -> Core | Floating:
-        if self._counting:
+        if self._counting or isinstance(self._engine, Sensorless):
             raise InputError("only kalman has one record for a whole battery; use save and restore")
         return self._engine
 
     def take_over(self, soc: ArrayLike, soc_sigma: ArrayLike) -> None:
         """Continue from another model's estimate, and be no surer than it was. Health and the rest are learned anew."""
         socs, sigmas = _socs(soc, self._cells, "SOC"), _socs(soc_sigma, self._cells, "sigma")
+        if isinstance(self._engine, Sensorless):
+            self.restore(sensorless_state.of_socs(socs, sigmas, self._model_id))
+            return
         records = zip(socs.tolist(), np.minimum(sigmas / self._reported_over_own, 0.5).tolist(), strict=True)
         self.restore([state.of_soc(*each, self._counting, self._model_id) for each in records])
 
     def read_gauge(self) -> Gauge[float]:
         """As of the last step."""
         self._given_gauge()
-        values = in_units(self._engine.read_gauge()) if isinstance(self._engine, Core) else self._engine.read_gauge()
+        engine = self._with_record()
+        values = in_units(engine.read_gauge()) if isinstance(engine, Core) else engine.read_gauge()
         return Gauge(*values.tolist())
 
     def save_gauge(self) -> bytes:
@@ -243,7 +236,7 @@ class Estimator:
             gauge_state.unpack(gauge.usage, saved)
 
     def _given_gauge(self) -> CoreGauge | FloatGauge:
-        if self._engine.gauge is None:
+        if isinstance(self._engine, Sensorless) or self._engine.gauge is None:
             raise InputError("this estimator has no gauge; make it with gauge=GaugeSettings()")
         return self._engine.gauge
 
@@ -257,6 +250,8 @@ class Estimator:
         reads: bool,
     ) -> tuple[Floats, Floats]:
         """The fields of `Estimate` at each row, and of `Gauge` if it `reads` one. `elapsed` is in ms."""
+        if isinstance(self._engine, Sensorless):
+            return self._engine.run(voltage_v, temperature_c, elapsed), np.empty((0, len(fields(Gauge))))
         if isinstance(self._engine, Floating):
             return self._engine.run(voltage_v, current_a, temperature_c, elapsed / 1000, known, reads)
         cdeg = (
@@ -279,99 +274,8 @@ class Estimator:
         return np.full(self._cells, values, dtype=float)
 
 
-def estimate(
-    model: Model,
-    log: Log,
-    *,
-    method: Method = "kalman",
-    initial_soc: ArrayLike | None = None,
-    counted: bool = False,
-    sleep_current_a: float | None = None,
-) -> Estimate:
-    """An estimate for each row of a log, shaped like its voltages.
-
-    With `counted`, the charge comes from the log's counter. `sleep_current_a` flows in each interval over 15 minutes.
-    """
-    known = known_of(log, counted, sleep_current_a)
-    return joined(estimate_blocks(model, log, method=method, initial_soc=initial_soc, known=known), log)
-
-
-def known_of(log: Log, counted: bool = False, sleep_current_a: float | None = None) -> Known:
-    """A log that is slow has its current averaged over each interval but its gaps."""
-    if counted:
-        if log.charge_ah is None:
-            raise InputError(f"{log.name} has no counter of its charge; name that column with --column net_charge=NAME")
-        return Known(np.full(len(log), interval.COUNTED), np.diff(log.charge_ah, prepend=log.charge_ah[0]))
-    elapsed_s, sleep_a = np.diff(log.time_s, prepend=log.time_s[0]), _checked_sleep_a(sleep_current_a)
-    if not (long := elapsed_s > GAP_S).any():
-        return Known()
-    if sleep_current_a is not None:
-        return Known(long * interval.SLEPT, sleep_a=sleep_a)
-    return Known((long & ~are_gaps(elapsed_s)) * interval.AVERAGED)
-
-
-def estimate_blocks(
-    model: Model,
-    log: Log,
-    *,
-    method: Method = "kalman",
-    initial_soc: ArrayLike | None = None,
-    gauge: GaugeSettings | None = None,
-    known: Known | None = None,
-) -> Iterator[Block]:
-    """The same, some rows at a time, so that a long log's estimates need not all be held."""
-    estimator = Estimator(model, log.cells, method=method, initial_soc=initial_soc, gauge=gauge)
-    elapsed, size, known = elapsed_ms(log.time_s), 1 + _BLOCK // log.cells, known or known_of(log)
-    for start in range(0, len(log), size):
-        rows = np.s_[start : start + size]
-        voltage_v = log.voltage_v[rows].reshape(-1, log.cells)
-        temperature_c = None
-        if log.temperature_c is not None:
-            temperature_c = np.broadcast_to(log.temperature_c[rows].reshape(len(voltage_v), -1), voltage_v.shape)
-        results, gauged = estimator._run(
-            voltage_v, log.current_a[rows], temperature_c, elapsed[rows], known.select(rows), True
-        )
-        gauged[:, _ENERGIES] *= log.in_series
-        yield Block(_estimate(results.reshape(5, *log.voltage_v[rows].shape)), gauged)
-
-
-def joined(blocks: Iterable[Block], log: Log) -> Estimate:
-    soc, sigma, display, health = np.empty((4, *log.voltage_v.shape))
-    found, start = Estimate(soc, sigma, display, health, np.empty(soc.shape, np.uint8)), 0
-    for block, _ in blocks:
-        for name, values in vars(block).items():
-            getattr(found, name)[start : start + len(values)] = values
-        start += len(block.soc)
-    return found
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _GraphMap(Map):
-    graph: Graph
-
-    def evaluate(self, inputs: Floats) -> Floats:
-        return self.graph(inputs)
-
-
-def with_graph(model: Model, graph: Graph) -> Model:
-    """A cell model whose learned map runs as its exported graph."""
-    if not isinstance(model, CellModel):
-        return model
-    return replace(model, soc_map=_GraphMap(inputs=model.soc_map.inputs, outputs=model.soc_map.outputs, graph=graph))
-
-
 def _id_of(model: Model) -> int:
     return model.model_id if isinstance(model, FixedModel) else int(model_sha256(model)[:8], 16)
-
-
-def _estimate(results: Floats) -> Estimate:
-    return Estimate(results[0], results[1], results[2], results[3], results[4].astype(np.uint8))
-
-
-def _checked_sleep_a(current_a: float | None) -> float:
-    if current_a is not None and not -math.inf < current_a <= 0:
-        raise InputError(f"the current in sleep discharges, so it must be 0 or negative, not {current_a}")
-    return current_a or 0.0
 
 
 def _initial_socs(initial_soc: ArrayLike | None, cells: int) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from edgecell_runtime.arrays import Floats, Ints
+from edgecell_runtime.errors import InputError
 
 AVERAGED, COUNTED, SLEPT, CHARGER_DONE, REPLACED = 1, 2, 4, 8, 16  # the flags of ec_battery.h
 _BLEND_S = 30.0  # a counter's coarse steps are spread over this time
@@ -56,3 +57,9 @@ class Intervals:
         mean_a = (owed_as + (current_a * more_s if more_s else 0)) / (elapsed_s + more_s) if elapsed_s + more_s else 0.0
         self.uncounted_as = owed_as - mean_a * elapsed_s if math.isfinite(mean_a) else 0.0
         return mean_a
+
+
+def checked_sleep_a(current_a: float | None) -> float:
+    if current_a is not None and not -math.inf < current_a <= 0:
+        raise InputError(f"the current in sleep discharges, so it must be 0 or negative, not {current_a}")
+    return current_a or 0.0

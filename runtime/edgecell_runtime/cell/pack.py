@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgecell_runtime.cell.estimator import Estimate
+from edgecell_runtime.cell.estimates import Estimate
 from edgecell_runtime.cell.status import left_out
 
 

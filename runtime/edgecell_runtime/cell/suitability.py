@@ -7,12 +7,14 @@ from edgecell_runtime.cell.gaps import GAP_S
 from edgecell_runtime.cell.model import CellModel
 from edgecell_runtime.cell.presets import CHEMISTRIES, preset
 from edgecell_runtime.cell.resizing import capacity_of
+from edgecell_runtime.log import Log
 from edgecell_runtime.model import Model
 
 _LIGHT_C_RATE = 0.6  # under a heavier load, any cell may leave its curve
 _LEAST_MOVED = 0.3  # of the capacity, before anything is said
 _OVER = 0.03  # of the model's range of voltages, by which a reading must pass the highest
 _MOST_OVER, _MOST_OFF_CURVE = 0.04, 0.6  # shares of the charge moved
+_SWEEP = 0.03  # of the model's range of voltages; a cell at rest moves less
 _WORKING_SOCS = np.array([0.06, 0.995])
 _BINS, _HIGHEST_V = 2000, 20.0
 
@@ -31,6 +33,20 @@ def count_in_words(model: Model, voltage_v: float, option: str) -> str | None:
         return None
     unit = "batteries" if model.inputs[0].low > 8 else "cells"
     return f"{voltage_v:.4g} V looks like {count} such {unit} in series; if so, give {option.format(count)}"
+
+
+def dead_current_in_words(model: Model, log: Log) -> str | None:
+    """A board with no current sensor often logs zeros for it, which every method but `voltage` believes."""
+    first_v = log.voltage_v.reshape(-1, log.cells)[:, 0]
+    if log.current_a.any() or not (first_v > 0).any():
+        return None
+    low_v, high_v = np.percentile(first_v[first_v > 0], [5, 95])
+    if not high_v - low_v > _SWEEP * (model.inputs[0].high - model.inputs[0].low):
+        return None
+    return (
+        f"the current is zero throughout while the voltage moves between {low_v:.2f} and {high_v:.2f} V, so distrust "
+        "this SOC; with no current sensor, use --method voltage"
+    )
 
 
 class Suitability:

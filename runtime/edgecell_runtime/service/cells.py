@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from edgecell_runtime.cell import status
-from edgecell_runtime.cell.estimator import Estimate, Estimator
+from edgecell_runtime.cell.estimates import Estimate, VoltageEstimate
+from edgecell_runtime.cell.estimator import Estimator
 from edgecell_runtime.cell.gaps import Pace
 from edgecell_runtime.cell.gauge.settings import GaugeSettings
 from edgecell_runtime.cell.gauge.stops import TemperatureStops
@@ -54,7 +55,7 @@ class Cells:
         self._gauge = (config.gauge or GaugeSettings()) if config.method == "kalman" else None
         # The gauge has only the mean of a few probes, and a single one outside a window must stop the current too.
         self._stops = TemperatureStops(self._gauge or GaugeSettings())
-        self._saved_gauge: bytes | None = None  # its totals are kept through a time with `counting` too
+        self._saved_gauge: bytes | None = None  # its totals are kept through a time with another method too
         # A model of the wrong kind or with other voltages, or a core that was not built, is refused now.
         Estimator(self._model, gauge=self._gauge)
         self._suitability = Suitability(self._model)
@@ -178,6 +179,9 @@ class Cells:
             "health": round(pack.health, 6),
             "weakest_cell": pack.weakest + 1,
         }
+        if isinstance(estimate, VoltageEstimate):
+            whole["soc_per_hour"] = round(float(estimate.soc_per_hour[pack.weakest]), 6)
+            whole["cannot_tell"] = bool(np.delete(estimate.cannot_tell, pack.left_out).any())
         if self._gauge and self._estimator:
             gauge = vars(self._estimator.read_gauge()) | self._stops.zero_limits()
             whole |= {name: None if math.isnan(value) else round(value, 6) for name, value in gauge.items()}

@@ -118,7 +118,7 @@ class Config:
     chemistry: str | None = None  # its preset, in place of a model
     capacity_ah: float | None = None  # a preset's, or where it is not the model's
     cells: int | None = None  # by default, as many as the first sample has
-    method: Literal["kalman", "counting"] = "kalman"
+    method: Literal["kalman", "counting", "voltage"] = "kalman"
     initial_soc: float | None = None  # used only while there is no saved state
     flow_model: str | None = None
     report_s: float = 10.0
@@ -155,6 +155,10 @@ class Config:
             raise InputError("mqtt.allow_set_soc needs a cell model or a chemistry")
         if self.state and not cell:
             raise InputError("[state] keeps a cell model's estimates, and there is no key 'model' or 'chemistry'")
+
+    @property
+    def needs_current(self) -> bool:
+        return self.method != "voltage" or self.flow_model is not None
 
 
 def load_config(path: PathLike, *, port: str | None = None) -> Config:

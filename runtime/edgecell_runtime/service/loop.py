@@ -95,7 +95,8 @@ class _Service:
             from edgecell_runtime.service.inputs.shunt import ShuntCurrent
 
             self._shunt = ShuntCurrent(config.shunt, self.alerts)
-        self._log = config.log and stack.enter_context(closing(LogWriter(config.log, config.name, self.alerts)))
+        log = config.log and LogWriter(config.log, config.name, self.alerts, config.needs_current)
+        self._log = log and stack.enter_context(closing(log))
         self._workers: list[Worker] = []
 
     def serve(self, stopping: Callable[[], bool]) -> Served:
@@ -129,7 +130,8 @@ class _Service:
             self._workers.append(stack.enter_context(closing(pump)))
         if self._cells:
             stack.callback(self._cells.save)
-        source = stack.enter_context(closing(open_source(self.config.source, self.config.cells, self.alerts, stopping)))
+        source = open_source(self.config.source, self.config.cells, self.alerts, stopping, self.config.needs_current)
+        stack.enter_context(closing(source))
         for worker in self._workers:
             stack.callback(worker.stop)
         return source
@@ -194,6 +196,8 @@ class _Service:
         else:
             report |= self._readings(self._last)
             report |= (self._pumping.report() if self._pumping else {}) | (self._cells.report() if self._cells else {})
+        if not self.config.needs_current and report["current_a"] is None:
+            del report["current_a"]  # so that Home Assistant shows no sensor for it
         report["failing"] = self._reported_failing = self.alerts.failing()
         for listener in self._listeners:
             listener(report)

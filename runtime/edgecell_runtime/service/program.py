@@ -96,6 +96,8 @@ def _line(report: dict[str, Any]) -> str:
     if report["soc"] is None:
         return f"{report['time_s']:.0f} s: no reading; failing: {', '.join(report['failing'])}"
     parts = [f"{report['time_s']:.0f} s: SOC {report['soc']:.1%}"]
+    if report.get("cannot_tell"):
+        parts.append("but the voltage cannot tell")
     if report.get("bms_soc") is not None:
         parts.append(f"the BMS says {report['bms_soc']:.0%}")
     if len(cells := report.get("cell_soc", ())) > 1:

@@ -42,5 +42,5 @@ def test_a_model_is_not_named_like_anothers_compact_form():
 @pytest.mark.skipif(not shutil.which("arm-none-eabi-gcc"), reason="needs arm-none-eabi-gcc")
 def test_it_takes_4_kib_of_flash_and_32_bytes_of_state(pytestconfig, tmp_path):
     report = edgecell.export(pytestconfig.rootpath / "examples" / "models" / "lg_18650hg2.json", tmp_path)
-    (cost,) = (each for each in report.models[0].footprints if each.routine == "voltage")
+    (cost,) = (each for each in report.models[0].more_footprints if each.routine == "voltage")
     assert report.selftest_passed and cost.flash_bytes <= 4096 and cost.ram_bytes <= 32

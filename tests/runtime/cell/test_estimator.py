@@ -7,7 +7,8 @@ import pytest
 
 from edgecell_export import quantise
 from edgecell_hil.plants.lithium import CAPACITY_AH, LithiumPack, drive_cycle, open_circuit_voltage
-from edgecell_runtime.cell.estimator import Estimator, estimate
+from edgecell_runtime.cell.estimator import Estimator
+from edgecell_runtime.cell.replay import estimate
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
 

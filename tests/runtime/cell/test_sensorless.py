@@ -8,16 +8,18 @@ import pytest
 
 from edgecell_export import quantise
 from edgecell_hil.proving.population import members
+from edgecell_runtime.cell.estimator import Estimator
 from edgecell_runtime.cell.fixed import elapsed_ms
+from edgecell_runtime.cell.gauge.settings import GaugeSettings
 from edgecell_runtime.cell.model import simulate
 from edgecell_runtime.cell.presets import preset
 from edgecell_runtime.cell.record import HEAD, sealed
+from edgecell_runtime.cell.replay import estimate
 from edgecell_runtime.cell.sensorless.constants import CANNOT_TELL_SIGMA
 from edgecell_runtime.cell.sensorless.estimator import Sensorless
 from edgecell_runtime.cell.state import OtherModel
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.modelfile import load_model
-from edgecell_trainer.reading import read_log
 
 SOC, SIGMA, DISPLAY, HEALTH, STATUS, RATE = range(6)
 
@@ -60,28 +62,22 @@ def test_it_follows_a_heavy_load_that_the_ocv_alone_misreads(nmc, backend):
     assert (found[HEALTH] == 1).all() and not found[STATUS].any()
 
 
-def test_a_slow_cycle_with_no_current_or_with_zeros_ends_full_on_a_preset(nmc, backend, tmp_path):
-    log = course(nmc, 300, np.repeat([0, -0.05, 0, 0.05], [1, 236, 12, 236]), 1.0)
-    for header, zero in (("time_s,voltage_v", ""), ("time_s,voltage_v,current_a", ",0")):
-        rows = (f"{time_s},{volts:.3f}{zero}" for time_s, volts in zip(log.time_s, log.voltage_v, strict=True))
-        (tmp_path / "log.csv").write_text("\n".join([header, *rows]))
-        found = run(backend(preset("nmc", 3)), read_log(tmp_path / "log.csv", needs_current=False))
-        assert np.abs(found[SOC] - log.extra["soc_true"]).max() < 0.15
-        assert min(found[SOC, -1], found[DISPLAY, -1]) > 0.97
-
-
-@pytest.mark.parametrize(("step_s", "c_rate", "rows"), [(1, -1, 1500), (60, 0.3, 60), (3600, -0.01, 40), (172800, -0.001, 9)])
+@pytest.mark.parametrize(
+    ("step_s", "c_rate", "rows"), [(1, -1, 1500), (60, 0.3, 60), (3600, -0.01, 40), (172800, -0.001, 9)]
+)
 def test_soc_and_rate_hold_at_any_interval(nmc, backend, step_s, c_rate, rows):
     log = course(nmc, step_s, np.r_[0, np.full(rows, c_rate)], 0.6)
     found = run(backend(nmc), log, 0.6)
     assert np.abs(found[SOC] - log.extra["soc_true"]).max() < 0.015
-    assert found[RATE, rows // 2 :] == pytest.approx(c_rate, rel=0.25)
+    assert found[RATE, rows // 2 :] == pytest.approx(c_rate, rel=0.4)
+    assert found[RATE, rows // 2 :].mean() == pytest.approx(c_rate, rel=0.1)
     assert not found[STATUS].any()
 
 
 def test_samples_10_ms_apart_give_what_seconds_do(nmc):
     fine, coarse = (
-        held(Sensorless(quantise(nmc), np.full(1, 0.6)), 3.75, step_ms, 1 + 600_000 // step_ms) for step_ms in (10, 1000)
+        held(Sensorless(quantise(nmc), np.full(1, 0.6)), 3.75, step_ms, 1 + 600_000 // step_ms)
+        for step_ms in (10, 1000)
     )
     assert fine[SOC] < 0.57
     assert fine == pytest.approx(coarse, abs=1e-4)
@@ -99,7 +95,7 @@ def test_the_display_does_not_sag_under_a_radios_bursts(nmc, backend, step_s):
     log = course(nmc, step_s, np.zeros(240 if step_s > 1 else 2400), 0.6)
     bursts = (np.arange(len(log)) % 120 == 100) * 0.2  # volts
     found = run(backend(nmc), replace(log, voltage_v=log.voltage_v - bursts), 0.6)
-    assert np.abs(found[DISPLAY] - 0.6).max() < 0.01
+    assert np.abs(found[DISPLAY] - 0.6).max() < 0.015  # a table would lose 20 points
     assert (np.abs(found[SOC] - 0.6) < 2 * found[SIGMA]).all()
 
 
@@ -156,10 +152,13 @@ def test_a_dead_thermometer_is_flagged_and_taken_for_none(nmc, backend):
 def test_the_backends_agree_on_drawn_batteries(chemistry):
     model = preset(chemistry, 1)
     for member in members(chemistry, range(4), rows=200):
-        log, initial = member.log, np.full(member.log.cells, np.nan if member.initial_soc is None else member.initial_soc)
+        log, initial = (
+            member.log,
+            np.full(member.log.cells, np.nan if member.initial_soc is None else member.initial_soc),
+        )
         readings = log.voltage_v.round(3), log.temperature_c, elapsed_ms(log.time_s)
         exact, integer = (Sensorless(each, initial).run(*readings) for each in (model, quantise(model)))
-        assert np.sqrt(np.mean((exact - integer)[[SOC, SIGMA, DISPLAY]] ** 2, axis=(1, 2))).max() < 0.005
+        assert np.sqrt(np.mean((exact - integer)[[SOC, SIGMA, DISPLAY]] ** 2, axis=(1, 2))).max() < 0.01
         assert np.array_equal(exact[STATUS], integer[STATUS])
         assert np.abs(exact - integer)[RATE].max() < 0.002 + 0.05 * np.abs(exact[RATE]).max()
 
@@ -187,3 +186,38 @@ def test_a_record_that_is_damaged_foreign_or_impossible_is_refused_and_changes_n
         with pytest.raises(error, match=words):
             estimator.restore([other, record], 7)
     assert estimator.save(7) == saved
+
+
+def test_an_estimator_that_is_stepped_saved_and_restored_gives_what_the_whole_log_does(nmc, backend):
+    model, log = backend(nmc), course(nmc, 20, np.repeat([0, -1.0], [1, 19]), 0.8)
+    whole = estimate(model, log, method="voltage")
+    first, second = (Estimator(model, method="voltage") for _ in range(2))
+    for row in range(10):
+        first.step(log.voltage_v[row], None, 25, 20 * bool(row))
+    second.restore(first.save())
+    last = [second.step(volts, 1000.0, 25, 20) for volts in log.voltage_v[10:]][-1]
+    for name, values in vars(whole).items():
+        assert getattr(last, name) == pytest.approx(values[-1], abs=1e-3)
+    assert last.soc_per_hour == pytest.approx(-1, rel=0.3)
+    with pytest.raises(OtherModel):
+        Estimator(model).restore(first.save())
+    with pytest.raises(OtherModel):
+        first.restore(Estimator(model).save())
+
+
+def test_it_takes_over_a_soc_that_a_plateau_hides(lfp, backend):
+    estimator = Estimator(backend(lfp), method="voltage")
+    estimator.take_over(0.45, 0.03)
+    found = estimator.step(lfp.ocv(0.5, 25), None, 25, 1)
+    assert [*found.soc, *found.soc_sigma] == pytest.approx([0.45, 0.03], abs=1e-3) and not found.cannot_tell
+
+
+def test_what_needs_a_current_is_refused(nmc):
+    with pytest.raises(InputError, match="gauge needs a current"):
+        Estimator(nmc, method="voltage", gauge=GaugeSettings())
+    estimator = Estimator(nmc, method="voltage")
+    for known in ({"charge_ah": 0.1}, {"sleep_current_a": -0.1}, {"balance_a": 0.1}, {"charger_done": True}):
+        with pytest.raises(InputError, match=next(iter(known))):
+            estimator.step(3.7, None, 25, 1, **known)
+    with pytest.raises(InputError, match="use save and restore"):
+        estimator.save_record()

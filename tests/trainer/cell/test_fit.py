@@ -6,9 +6,9 @@ import pytest
 import edgecell
 from edgecell_export import quantise
 from edgecell_hil.plants.lithium import CAPACITY_AH, LithiumPack, open_circuit_voltage, simulated_logs
-from edgecell_runtime.cell.estimator import estimate
 from edgecell_runtime.cell.model import simulate
 from edgecell_runtime.cell.presets.retired import prior_of
+from edgecell_runtime.cell.replay import estimate
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.modelfile import model_text
 from edgecell_runtime.log import Log

@@ -15,7 +15,7 @@ TURN = 0.01  # SOC by which a falling display must lag before it rises; more sho
 DISPLAY_PER_HOUR = 0.6  # SOC, beside twice the charge counted; more lets the display jump
 YOUNG_TICKS = 12  # for which a higher voltage revises a start; more mistakes more chargers for a lighter load
 TICK_MS = 2**13
-CANNOT_TELL_SIGMA = 0.15  # SOC; at this sigma the band spans half the capacity
+CANNOT_TELL_SIGMA = 0.1  # SOC, where the band spans a third of the capacity; more shows a SOC on more of a plateau
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,28 @@ class Doubts:
     pace: float  # of the band's edges, over the circuit's; more forgets a start, and a good SOC on a plateau, sooner
 
 
-FITTED = Doubts(fit=0.91, span=0.01, hysteresis=0.2, load=0.4, outside=0.03, rough=0.67, boot_c_rate=0.8, boot_span=0.25, boot_charge=0.2, pace=1.3)
+FITTED = Doubts(
+    fit=0.91,
+    span=0.01,
+    hysteresis=0.2,
+    load=0.4,
+    outside=0.03,
+    rough=0.67,
+    boot_c_rate=0.8,
+    boot_span=0.25,
+    boot_charge=0.2,
+    pace=1.3,
+)
 # For a model with a trust of its own: a preset, or one from a datasheet.
-ROUGH = Doubts(fit=1, span=0.004, hysteresis=0.6, load=0.48, outside=0.03, rough=0.75, boot_c_rate=0.4, boot_span=0.3, boot_charge=0.2, pace=2)
+ROUGH = Doubts(
+    fit=1,
+    span=0.004,
+    hysteresis=0.6,
+    load=0.48,
+    outside=0.03,
+    rough=0.75,
+    boot_c_rate=0.4,
+    boot_span=0.3,
+    boot_charge=0.2,
+    pace=2,
+)

@@ -2,13 +2,20 @@
 
 import struct
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from edgecell_runtime.arrays import Bools, Floats
 from edgecell_runtime.cell.record import HEAD, is_sound, sealed
-from edgecell_runtime.cell.sensorless.constants import GIVEN_REACH, MOST_C_RATE, WINDOW_MS, YOUNG_TICKS
+from edgecell_runtime.cell.sensorless.constants import (
+    GIVEN_REACH,
+    LEAST_SIGMA,
+    MOST_C_RATE,
+    SIGMA_PER_WIDTH,
+    WINDOW_MS,
+    YOUNG_TICKS,
+)
 from edgecell_runtime.cell.state import OtherModel
 from edgecell_runtime.errors import InputError
 
@@ -64,6 +71,12 @@ def packed(state: State, units_per_v: float, model_id: int) -> list[bytes]:
     ]
     rows = np.rint(fields).T.clip(_LEAST, _MOST).astype(int).tolist()
     return [sealed(_VERSION, _KIND, model_id, _BODY.pack(*row)) for row in rows]
+
+
+def of_socs(soc: Floats, sigma: Floats, model_id: int) -> list[bytes]:
+    """Records with only a SOC and its sigma. The voltage will check them."""
+    reach = np.maximum((sigma - LEAST_SIGMA) / SIGMA_PER_WIDTH / 2, GIVEN_REACH)
+    return packed(replace(initial_state(soc), reach=np.array([reach, reach])), 1.0, model_id)
 
 
 def unpacked(saved: Sequence[bytes], units_per_v: float, model_id: int) -> State:

@@ -34,7 +34,7 @@
 #define SL_TICK_SHIFT 13
 #define SL_ROOM_CDEG 2500
 
-#define SL_FINE_Q24 16 /* C-rate to which a current is found; over the longest interval, that is 0.06 points */
+#define SL_FINE_Q24 16     /* C-rate to which a current is found; over the longest interval, that is 0.06 points */
 #define SL_COARSE_Q24 2048 /* the same over less than SL_SHORT_Q22 */
 #define SL_SHORT_Q22 (INT32_C(1) << 16) /* hours: a minute */
 #define SL_MOST_KNOTS 65
@@ -53,7 +53,7 @@ enum { SL_BELOW, SL_ABOVE };
 typedef struct {
     const ec_sensorless_model_t *model;
     int row;
-    int knot; /* where the last search ended; the next is seldom far away */
+    int knot;                        /* where the last search ended; the next is seldom far away */
     int32_t warm_q15;                /* the warmer row's share */
     int32_t outside_cdeg;            /* how far the temperature lies beyond the rows */
     int32_t hours_q22;               /* the window's length */
@@ -151,7 +151,8 @@ SL_APART void sl_open(sl_window_t *window, const ec_sensorless_model_t *model, i
     window->followed_q15[1] = ec_div(ms, ms + model->slow_ms, 15);
     window->knot = 0;
     for (knot = 0; knot < model->knot_count; knot++) {
-        ocv_q6 += sl_entry_q14(rises + knot, window->warm_q15 ? model->knot_count : 0, window->warm_q15) >> model->ocv_shift;
+        ocv_q6 +=
+            sl_entry_q14(rises + knot, window->warm_q15 ? model->knot_count : 0, window->warm_q15) >> model->ocv_shift;
         window->ocv_q6[knot] = ocv_q6;
     }
 }
@@ -327,12 +328,13 @@ static void sl_follow(ec_sensorless_t *state, sl_window_t *window, int32_t volta
     strayed_q6 = ec_abs(voltage_q6 - sl_forward_q6(state, window, 0, &end));
     strayed_q6 = ec_min(strayed_q6, ec_abs(voltage_q6 - sl_forward_q6(state, window, state->branches_q24[0], &end)));
     state->rough = (uint16_t)ec_clamp(ec_mul_q15(strayed_q6, window->followed_q15[0]) >> 6,
-                                       (state->rough * SL_ROUGH_KEPT_Q15) >> 15, UINT16_MAX);
+                                      (state->rough * SL_ROUGH_KEPT_Q15) >> 15, UINT16_MAX);
     sl_backward(state, window, voltage_q6, &end);
     doubt_q6 = sl_doubt_q6(state, window, end.load_q6);
     for (side = SL_BELOW; side <= SL_ABOVE; side++) {
         const int32_t sign = side == SL_ABOVE ? 1 : -1;
-        const int32_t edge_q30 = sl_moved_q30(window, sl_edge_q30(state, side), end.charge_q30, end.ocv_q6 + sign * doubt_q6);
+        const int32_t edge_q30 =
+            sl_moved_q30(window, sl_edge_q30(state, side), end.charge_q30, end.ocv_q6 + sign * doubt_q6);
 
         sl_set_reach(state, side, sign * (edge_q30 - end.soc_q30));
     }
@@ -450,40 +452,43 @@ int32_t ec_sensorless_rate(const ec_sensorless_t *state)
 
 void ec_sensorless_save(const ec_sensorless_t *state, uint32_t model_id, uint8_t bytes[EC_SENSORLESS_SAVED_BYTES])
 {
-    uint8_t *next = put_words(put_words(bytes + HEAD_BYTES, &state->soc_q30, 1), state->branches_q24, 2);
+    uint8_t *next = ec_record_put_words(bytes + HEAD_BYTES, &state->soc_q30, 1);
 
-    next = put(put(put_words(next, &state->sum, 1), state->window_ms, 2), state->heard_ms, 2);
-    next = put(put(put(next, state->hysteresis_q14, 2), state->rough, 2), state->display_q15, 2);
-    next = put(put(next, state->reach_q16[SL_BELOW], 2), state->reach_q16[SL_ABOVE], 2);
-    put(put(next, state->young, 1), state->flags, 1);
-    seal(bytes, EC_SENSORLESS_SAVED_BYTES, SL_VERSION, SL_KIND, model_id);
+    next = ec_record_put_words(ec_record_put_words(next, state->branches_q24, 2), &state->sum, 1);
+    next = ec_record_put(ec_record_put(next, state->window_ms, 2), state->heard_ms, 2);
+    next = ec_record_put(ec_record_put(next, state->hysteresis_q14, 2), state->rough, 2);
+    next = ec_record_put(next, state->display_q15, 2);
+    next = ec_record_put(ec_record_put(next, state->reach_q16[SL_BELOW], 2), state->reach_q16[SL_ABOVE], 2);
+    ec_record_put(ec_record_put(next, state->young, 1), state->flags, 1);
+    ec_record_seal(bytes, EC_SENSORLESS_SAVED_BYTES, SL_VERSION, SL_KIND, model_id);
 }
 
 /* A checksum shows that the bytes are whole. This returns whether the arithmetic above can take them. */
 static int sl_take_state(ec_sensorless_t *state, const uint8_t *next)
 {
-    int sound = take_words(&next, &state->soc_q30, 1, 0, EC_ONE_Q30);
+    int sound = ec_record_take_words(&next, &state->soc_q30, 1, 0, EC_ONE_Q30);
 
-    sound &= take_words(&next, state->branches_q24, 2, -SL_MOST_C_RATE_Q24, SL_MOST_C_RATE_Q24);
-    sound &= take_words(&next, &state->sum, 1, -INT32_MAX, INT32_MAX);
-    state->window_ms = (uint16_t)take(&next, 2);
-    state->heard_ms = (uint16_t)take(&next, 2);
-    state->hysteresis_q14 = (uint16_t)take(&next, 2);
-    state->rough = (uint16_t)take(&next, 2);
-    state->display_q15 = (uint16_t)take(&next, 2);
-    state->reach_q16[SL_BELOW] = (uint16_t)take(&next, 2);
-    state->reach_q16[SL_ABOVE] = (uint16_t)take(&next, 2);
-    state->young = (uint8_t)take(&next, 1);
-    state->flags = (uint8_t)take(&next, 1);
+    sound &= ec_record_take_words(&next, state->branches_q24, 2, -SL_MOST_C_RATE_Q24, SL_MOST_C_RATE_Q24);
+    sound &= ec_record_take_words(&next, &state->sum, 1, -INT32_MAX, INT32_MAX);
+    state->window_ms = (uint16_t)ec_record_take(&next, 2);
+    state->heard_ms = (uint16_t)ec_record_take(&next, 2);
+    state->hysteresis_q14 = (uint16_t)ec_record_take(&next, 2);
+    state->rough = (uint16_t)ec_record_take(&next, 2);
+    state->display_q15 = (uint16_t)ec_record_take(&next, 2);
+    state->reach_q16[SL_BELOW] = (uint16_t)ec_record_take(&next, 2);
+    state->reach_q16[SL_ABOVE] = (uint16_t)ec_record_take(&next, 2);
+    state->young = (uint8_t)ec_record_take(&next, 1);
+    state->flags = (uint8_t)ec_record_take(&next, 1);
     return sound && state->window_ms < SL_WINDOW_MS && state->heard_ms <= state->window_ms &&
            ec_abs(state->sum) <= state->heard_ms * (int32_t)INT16_MAX && state->hysteresis_q14 <= 2 * EC_ONE_Q14 &&
-           state->display_q15 <= EC_ONE_Q15 && state->young <= SL_YOUNG_TICKS && state->flags <= (SL_GIVEN | SL_STARTED | SL_RISING);
+           state->display_q15 <= EC_ONE_Q15 && state->young <= SL_YOUNG_TICKS &&
+           state->flags <= (SL_GIVEN | SL_STARTED | SL_RISING);
 }
 
 ec_restore_t ec_sensorless_restore(ec_sensorless_t *state, uint32_t model_id,
                                    const uint8_t bytes[EC_SENSORLESS_SAVED_BYTES])
 {
-    ec_restore_t result = unseal(bytes, EC_SENSORLESS_SAVED_BYTES, SL_VERSION, SL_KIND, model_id);
+    ec_restore_t result = ec_record_unseal(bytes, EC_SENSORLESS_SAVED_BYTES, SL_VERSION, SL_KIND, model_id);
 
     if (result == EC_RESTORED && !sl_take_state(state, bytes + HEAD_BYTES)) {
         result = EC_UNREADABLE;

@@ -13,7 +13,7 @@ extern "C" {
 #endif
 
 /* From this sigma on, the voltage cannot tell the SOC, as on an LFP plateau. */
-#define EC_CANNOT_TELL_PPM INT32_C(150000)
+#define EC_CANNOT_TELL_PPM INT32_C(100000)
 
 /* What these calls need of a cell model. `edgecell export` writes it as NAME_sensorless, with the unit and format of
  * each field. It holds no capacity, so it serves every size of the cell. */

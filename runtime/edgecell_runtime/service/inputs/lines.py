@@ -30,7 +30,7 @@ _MOST_NAMED = 6
 class _Columns:
     """Where each quantity is among some names, and its unit there."""
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], needs_current: bool = True) -> None:
         self.names = tuple(names)
         self.places: dict[str, list[int]] = {}
         self.units: dict[str, list[Unit | None]] = {}
@@ -41,7 +41,7 @@ class _Columns:
             units = [ROLES[role].units.get(unit_in(label, role) or "") for label in labels]
             if labels and (assumed is not None or all(units)):
                 self.places[role], self.units[role] = [free.pop(label) for label in labels], units
-        self.complete = {"voltage", "current"} <= self.places.keys()
+        self.complete = "voltage" in self.places and ("current" in self.places or not needs_current)
         self.used = sorted(place for places in self.places.values() for place in places)
         self._scaling = {
             role: np.array([[(unit or Unit()).scale, (unit or Unit()).offset] for unit in units]).T
@@ -76,7 +76,10 @@ class _Columns:
 class Parser:
     """CSV needs a header line first, which may come again at any time. `ValueError` means a line that is neither."""
 
-    def __init__(self, say: Callable[[str], None] = lambda _: None, *, timed: bool = True) -> None:
+    def __init__(
+        self, say: Callable[[str], None] = lambda _: None, *, timed: bool = True, needs_current: bool = True
+    ) -> None:
+        self._needs_current = needs_current
         self._say, self._timed, self._said = say, timed, set[str]()
         self._columns = self._keys = _Columns(())
         self._separator = ","
@@ -95,10 +98,10 @@ class Parser:
             if not (math.isnan(sample.current_a) and np.isnan(sample.voltage_v).all()):
                 return sample
         separator = max("\t;,", key=line.count)
-        header = _Columns([name.strip() for name in _split(line, separator)])
+        header = _Columns([name.strip() for name in _split(line, separator)], self._needs_current)
         if not header.complete:
             count = len(self._columns.names)
-            raise ValueError(f"expected {count} numbers" if count else "expected a header with a voltage and a current")
+            raise ValueError(f"expected {count} numbers" if count else self._expected("a header with", header))
         self._columns, self._separator = self._announced(header), separator
         return None
 
@@ -111,10 +114,16 @@ class Parser:
         for key, value in record.items():
             flat |= {f"{key}_{i}": each for i, each in enumerate(value, 1)} if isinstance(value, list) else {key: value}
         if tuple(flat) != self._keys.names:
-            self._keys = self._announced(_Columns(list(flat)))
+            self._keys = self._announced(_Columns(list(flat), self._needs_current))
         if not self._keys.complete:
-            raise ValueError("expected keys for a voltage and a current, such as voltage_v and current_a")
+            raise ValueError(self._expected("keys for", self._keys))
         return self._sample(self._keys, [str(value) for value in flat.values()], ".")
+
+    def _expected(self, what: str, found: _Columns) -> str:
+        if not self._needs_current:
+            return f"expected {what} a voltage, such as voltage_v"
+        other = '; with no current sensor, set method = "voltage"' * ("voltage" in found.places)
+        return f"expected {what} a voltage and a current, such as voltage_v and current_a{other}"
 
     def _announced(self, columns: _Columns) -> _Columns:
         if columns.complete and len(self._said) < 10 and (words := columns.described(self._timed)) not in self._said:

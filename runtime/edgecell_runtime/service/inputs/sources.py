@@ -36,8 +36,10 @@ class Reader(Protocol):
     def close(self) -> None: ...
 
 
-def open_source(source: Source, cells: int | None, alerts: Alerts, stopping: Callable[[], bool]) -> Reader:
-    return _Lines(source, alerts) if source.kind == "lines" else _Polled(source, cells, alerts, stopping)
+def open_source(
+    source: Source, cells: int | None, alerts: Alerts, stopping: Callable[[], bool], needs_current: bool = True
+) -> Reader:
+    return _Lines(source, alerts, needs_current) if source.kind == "lines" else _Polled(source, cells, alerts, stopping)
 
 
 def _opened(source: Source) -> SerialTransport:
@@ -48,9 +50,11 @@ def _opened(source: Source) -> SerialTransport:
 
 
 class _Lines:
-    def __init__(self, source: Source, alerts: Alerts) -> None:
-        self._source, self._alerts = source, alerts
-        self._parser = Parser(lambda words: alerts.say(f"source: {words}"), timed=source.has_own_clock)
+    def __init__(self, source: Source, alerts: Alerts, needs_current: bool) -> None:
+        self._source, self._alerts, self._needs_current = source, alerts, needs_current
+        self._parser = Parser(
+            lambda words: alerts.say(f"source: {words}"), timed=source.has_own_clock, needs_current=needs_current
+        )
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
         self._port: SerialTransport | None = None
         self._lines: deque[str] = deque()
@@ -66,7 +70,7 @@ class _Lines:
             line = self._lines.popleft()
             try:
                 if sample := self._parser.parse(line):
-                    if np.isnan(sample.current_a + sample.voltage_v.sum()):
+                    if np.isnan(sample.voltage_v.sum()) or (self._needs_current and math.isnan(sample.current_a)):
                         self._tell("went without a reading in", line, "a current or a voltage is not a number")
                     self._check_time(sample, line)
                     return sample

@@ -13,6 +13,7 @@ _ENTITIES: dict[str, tuple[str, str, dict[str, Any]]] = {
     "soc": ("State of charge", " * 100", _sensor("battery", "%", 1)),
     "health": ("Usable capacity", " * 100", _sensor(None, "%", 1)),
     "weakest_cell": ("Weakest cell", "", {}),
+    "soc_per_hour": ("Rate of charge", " * 100", _sensor(None, "%/h", 1)),
     "voltage_v": ("Voltage", "", _sensor("voltage", "V", 2)),
     "current_a": ("Current", "", _sensor("current", "A", 2)),
     "temperature_c": ("Temperature", "", _sensor("temperature", "°C", 1)),

@@ -38,7 +38,8 @@ class _Means:
 
 
 class LogWriter:
-    def __init__(self, config: Logbook, name: str, alerts: Alerts) -> None:
+    def __init__(self, config: Logbook, name: str, alerts: Alerts, needs_current: bool = True) -> None:
+        self._needs_current = needs_current
         self._config, self._name, self._alerts = config, name, alerts
         self._file: BinaryIO | None = None
         self._shape: object = None
@@ -64,10 +65,11 @@ class LogWriter:
         extra = {name: value for name, value in known.items() if value is not None and math.isfinite(value)}
         cells = sample.voltage_v.tolist()
         temperatures = [] if sample.temperature_c is None else sample.temperature_c.tolist()
-        values = [sum(cells), sample.current_a, *cells * (len(cells) > 1), *temperatures, *extra.values()]
+        current = [sample.current_a] * self._logs_current(sample)
+        values = [sum(cells), *current, *cells * (len(cells) > 1), *temperatures, *extra.values()]
         if not math.isfinite(sum(values)):
             return
-        shape, step_s = (len(cells), len(temperatures), *extra), time_s - self._last_s
+        shape, step_s = (len(cells), len(current), len(temperatures), *extra), time_s - self._last_s
         if self._means and (shape != self._means.shape or step_s > self._config.every_s):
             self._flush()
         self._means = self._means or _Means(shape, sample, list(extra), np.zeros(len(values)))
@@ -75,6 +77,9 @@ class LogWriter:
         self._last_s = time_s
         if time_s - self._written_s >= self._config.every_s - step_s / 2:
             self._flush()
+
+    def _logs_current(self, sample: Sample) -> bool:
+        return self._needs_current or math.isfinite(sample.current_a)
 
     def _ended_s(self) -> float | None:
         """The time of the newest row in the files."""
@@ -109,7 +114,8 @@ class LogWriter:
         temperature_c = None if sample.temperature_c is None else np.squeeze(sample.temperature_c)[None]
         zero = np.zeros(1)
         like = Log(zero, sample.voltage_v[None], zero, temperature_c, extra=dict.fromkeys(extra, zero))
-        self._append(",".join(bdf_columns(like)))
+        names = [name for name in bdf_columns(like) if name != "Current / A" or self._logs_current(sample)]
+        self._append(",".join(names))
         for number in numbers[: max(len(numbers) + 1 - self._config.files, 0)]:
             self._path(number).unlink(missing_ok=True)
 

@@ -65,6 +65,6 @@ def test_a_long_log_is_written_in_blocks_that_change_nothing(cli, drive, cell_mo
     drive(cells=3)
     whole = cli("estimate", cell_model_path, "drive.csv", "-o", "soc.csv", "--health", "--json").out
     expected = (tmp_path / "soc.csv").read_text()
-    monkeypatch.setattr("edgecell_runtime.cell.estimator._BLOCK", 100)
+    monkeypatch.setattr("edgecell_runtime.cell.replay._BLOCK", 100)
     assert cli("estimate", cell_model_path, "drive.csv", "-o", "soc.csv", "--health", "--json").out == whole
     assert (tmp_path / "soc.csv").read_text() == expected
