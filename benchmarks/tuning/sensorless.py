@@ -1,4 +1,4 @@
-"""Choose the doubts of the estimator without a current: `python -m tuning.sensorless`, from benchmarks/.
+"""Search for the doubts of the estimator without a current: `python -m tuning.sensorless`, from benchmarks/.
 
 It reads the tuning seeds and the `fit` logs of the licensed cells, and prints the values for the runtime's
 cell/sensorless/constants.py. It starts from those, and takes about five minutes.

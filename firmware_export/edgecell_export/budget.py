@@ -14,7 +14,6 @@ from edgecell_export.writing.header import header_text, headers_of, structs
 from edgecell_runtime.bridge import native
 from edgecell_runtime.bridge.fixed import FixedModel
 from edgecell_runtime.bridge.layout import Table
-from edgecell_runtime.cell.sensorless import tables as sensorless
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.model import Model
 
@@ -47,8 +46,7 @@ class Budget:
 def _table_bytes(fixed: FixedModel) -> int:
     return sum(
         4 * math.ceil(len(tables[field.name]) * np.dtype(field.ctype.removesuffix("_t")).itemsize / 4)
-        for _, layout, tables in structs("", fixed.family, fixed.tables)
-        if layout is not sensorless.LAYOUT  # no main routine links it
+        for _, layout, tables in structs("", fixed.family, fixed.tables, compact=False)
         for field in layout.fields_in(tables)
         if isinstance(field, Table)
     )

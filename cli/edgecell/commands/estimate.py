@@ -77,8 +77,8 @@ def command(
         notes.append("health cannot be learned without a current, so --health adds only the status")
     if written.vague_rows:
         notes.append(
-            f"the voltage cannot tell the SOC on {written.vague_rows:,} of {len(samples):,} rows, as on an LFP plateau "
-            "or after a start under load; see soc_sigma"
+            f"the voltage cannot tell the SOC on {written.vague_rows:,} of {len(samples):,} rows, as on an LFP plateau, "
+            "under a heavy load or with a rough model; see soc_sigma"
         )
     found, said = result(written, out), lines(written, out)
     if gauge:
@@ -191,7 +191,7 @@ def lines(written: Written, out: Path) -> list[str]:
     if isinstance(written.last, VoltageEstimate):
         if np.delete(written.last.cannot_tell, pack.left_out).any():
             low, high = max((soc - 2 * sigma).min(), 0), min((soc + 2 * sigma).max(), 1)
-            vague = f"the voltage cannot tell the last SOC, which may be from {low:.0%} to {high:.0%}"
+            vague = f"the voltage cannot tell the last SOC: about {pack.soc:.0%}, but from {low:.0%} to {high:.0%}"
             return [f"Wrote {len(written.status):,} rows to {out}; {vague}"]
         said[0] += f", changing by {np.delete(written.last.soc_per_hour, pack.left_out).mean():+.1%} an hour"
     if soc.size > 1 or pack.left_out:

@@ -52,7 +52,7 @@ def _core(cells: Mapping[str, FixedModel]) -> dict[str, str]:
 def _models_c(cells: Mapping[str, FixedModel]) -> str:
     tables, entries = [], []
     for number, (quoted, fixed) in enumerate(cells.items(), 1):
-        tables.append(header_text(f"cell_{number}", fixed, headers_of(fixed), selftest=False))
+        tables.append(header_text(f"cell_{number}", fixed, headers_of(fixed), selftest=False, compact=False))
         entries.append(f"    {{{quoted}, CELL_{number}_MODEL_ID, &cell_{number}}},")
     return Template(_template("models.c.in")).substitute(tables="\n".join(tables), entries="\n".join(entries))
 

@@ -10,7 +10,8 @@ from edgecell_runtime.cell.sensorless import tables as sensorless
 from edgecell_runtime.model import Signal
 
 
-def header_text(name: str, model: FixedModel, includes: list[str], *, selftest: bool) -> str:
+def header_text(name: str, model: FixedModel, includes: list[str], *, selftest: bool, compact: bool = True) -> str:
+    """Without `compact`, a cell has no tables for the method `voltage`."""
     guard = f"EC_EXPORTED_{name.upper()}_H"
     parts = [
         comment(
@@ -26,7 +27,7 @@ def header_text(name: str, model: FixedModel, includes: list[str], *, selftest: 
         "\n".join(f'#include "{header}"' for header in includes),
         f"#define {name.upper()}_MODEL_ID UINT32_C(0x{model.model_id:08X})",
     ]
-    for struct in structs(name, model.family, model.tables):
+    for struct in structs(name, model.family, model.tables, compact=compact):
         parts += _definitions(*struct)
     if selftest:
         parts.append(
@@ -43,10 +44,10 @@ def headers_of(model: FixedModel) -> list[str]:
     return sorted({layout.header for layout in layouts} | {routine.header for routine in routines})
 
 
-def structs(name: str, kind: str, tables: Tables) -> Iterator[tuple[str, Layout, Tables]]:
+def structs(name: str, kind: str, tables: Tables, *, compact: bool = True) -> Iterator[tuple[str, Layout, Tables]]:
     """A model's struct, after those that it points to. A cell's is followed by its compact form."""
     yield from _structs(name, layout_of(kind), tables)
-    if kind == "cell":
+    if kind == "cell" and compact:
         yield f"{name}_{sensorless.SUFFIX}", sensorless.LAYOUT, sensorless.sensorless_tables(tables)
 
 

@@ -97,8 +97,8 @@ class Estimator:
 
         No interval is a gap if the current was `averaged` over it, or a counter gives its `charge_ah`, or the device
         slept and `sleep_current_a` should have flowed. With the last two, `current_a` is that of the moment, or None.
-        `balance_a` is the mean current into each cell beside the pack's. The method `voltage` uses no current, so it may
-        be None, and returns a `VoltageEstimate`.
+        `balance_a` is the mean current into each cell beside the pack's. The method `voltage` uses no current, so it
+        may be None, and returns a `VoltageEstimate`.
         """
         if not elapsed_s >= 0:
             raise InputError(f"elapsed_s must be 0 or more, not {elapsed_s}")

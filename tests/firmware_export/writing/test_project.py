@@ -183,7 +183,7 @@ for (i = 0; i < 164; i++) out[3 + i] = bytes[i];
 
 @pytest.fixture(scope="module")
 def chip(exported, cell_model, sanitised_c):
-    header = header_text("m", edgecell.quantise(cell_model), ["ec_sensorless.h", "ec_ann.h"], selftest=False)
+    header = header_text("m", edgecell.quantise(cell_model), ["ec_soc.h", "ec_ann.h"], selftest=False, compact=False)
     return sanitised_c(header, BODY, 168, 167, [exported.directory / name for name in exported.core_sources])
 
 

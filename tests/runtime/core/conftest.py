@@ -32,7 +32,18 @@ def harsh_model(model):
 def sanitised_cell(cell_model, sanitised_c):
     """The same as `sanitised_c`, with the core and the models `plain` and `harsh`."""
     models = {"plain": cell_model, "harsh": harsh_model(cell_model)}
-    includes = ["ec_battery.h", "ec_sensorless.h", "ec_ann.h"]
-    headers = "".join(header_text(name, quantise(model), includes, selftest=False) for name, model in models.items())
+    includes = ["ec_battery.h", "ec_ann.h"]
+    headers = "".join(
+        header_text(name, quantise(model), includes, selftest=False, compact=False) for name, model in models.items()
+    )
     sources = [core_paths()[name] for name in needed_files(includes) if name.endswith(".c")]
+    return lambda body, inputs, outputs, *flags: sanitised_c(headers, body, inputs, outputs, [*flags, *sources])
+
+
+@pytest.fixture(scope="session")
+def sanitised_sensorless(cell_model, sanitised_c):
+    """The same models, with only what the method `voltage` needs of the core."""
+    models, includes = {"plain": cell_model, "harsh": harsh_model(cell_model)}, ["ec_sensorless.h", "ec_ann.h"]
+    headers = "".join(header_text(name, quantise(model), includes, selftest=False) for name, model in models.items())
+    sources = [core_paths()[f"ec_{stem}.c"] for stem in ("sensorless", "circuit", "ann", "math")]
     return lambda body, inputs, outputs, *flags: sanitised_c(headers, body, inputs, outputs, [*flags, *sources])

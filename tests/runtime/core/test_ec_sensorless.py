@@ -35,7 +35,7 @@ def assert_in_range(found):
     assert max(soc.max(), sigma.max(), display.max(), np.abs(rate).max() / 32) <= 1_000_000
 
 
-def test_any_input_gives_an_estimate_in_range_on_wide_and_narrow_arithmetic(sanitised_cell, any_int32):
+def test_any_input_gives_an_estimate_in_range_on_wide_and_narrow_arithmetic(sanitised_sensorless, any_int32):
     random, shape = np.random.default_rng(1), (120, 100)
 
     def held(values):
@@ -52,13 +52,13 @@ def test_any_input_gives_an_estimate_in_range_on_wide_and_narrow_arithmetic(sani
     rows = np.stack(columns, axis=-1).reshape(-1, 5)
     wild = random.random((len(rows), 4)) < np.repeat([0, 0.05, 1], len(rows) // 3)[:, None]
     rows[:, 1:] = np.where(wild, any_int32(wild.shape, 2), rows[:, 1:])
-    wide, narrow = (sanitised_cell(RUN, 5, 4, *flags)(rows) for flags in ([], ["-DEC_NARROW_MULTIPLY"]))
+    wide, narrow = (sanitised_sensorless(RUN, 5, 4, *flags)(rows) for flags in ([], ["-DEC_NARROW_MULTIPLY"]))
     assert np.array_equal(wide, narrow)
     assert_in_range(wide)
     assert wide[:, 1].max() == 500_000
 
 
-def test_c_and_python_refuse_the_same_records_and_any_other_can_be_stepped(sanitised_cell):
+def test_c_and_python_refuse_the_same_records_and_any_other_can_be_stepped(sanitised_sensorless):
     random, records = np.random.default_rng(2), []
     for _ in range(3000):
         body = random.choice([0, 1, 32, 64, 127, 128, 255], SAVED_BYTES - HEAD.size - 4)
@@ -73,7 +73,7 @@ def test_c_and_python_refuse_the_same_records_and_any_other_can_be_stepped(sanit
             return False
 
     readings = random.integers([0, 0, 2100, -6000, 0], [2, 1, 4900, 15000, 20_000], (len(records), 5))
-    found = sanitised_cell(RESTORE, 5 + SAVED_BYTES, 6)(np.hstack([readings, [list(each) for each in records]]))
+    found = sanitised_sensorless(RESTORE, 5 + SAVED_BYTES, 6)(np.hstack([readings, [list(each) for each in records]]))
     accepted = np.array([is_accepted(each) for each in records])
     assert accepted.mean() == pytest.approx(0.5, abs=0.45) and not accepted[-SAVED_BYTES:].any()
     assert np.array_equal(found[:, 4] == 0, accepted)

@@ -20,7 +20,7 @@ CANNOT_TELL_SIGMA = 0.1  # SOC, where the band spans a third of the capacity; mo
 
 @dataclass(frozen=True)
 class Doubts:
-    """How far the voltage may be from the circuit's. benchmarks/tuning/sensorless.py chooses these.
+    """How far the voltage may be from the circuit's. benchmarks/tuning/sensorless.py searches for better ones.
 
     Raising any of the first six widens sigma: fewer errors escape it, and it says less.
     """

@@ -21,7 +21,7 @@ def test_it_estimates_logs_and_resumes(feed, tmp_path):
     assert edgecell.read_log(next((tmp_path / "logs").iterdir()), needs_current=False).voltage_v[-1] == rested_v
     (*_, loaded), said = feed(lines(120, rested_v - 0.2), CONFIG, model=None)
     assert "resumed" in said and loaded["soc"] > 0.6 and loaded["soc_per_hour"] < -0.2
-    assert loaded["cannot_tell"] is False
+    assert loaded["cannot_tell"] == (loaded["cell_soc_sigma"][0] >= 0.1)
 
 
 @pytest.mark.parametrize("line", ["time_s,voltage_v", '{"voltage_v": 3.7}'])
