@@ -77,8 +77,8 @@ def command(
         notes.append("health cannot be learned without a current, so --health adds only the status")
     if written.vague_rows:
         notes.append(
-            f"the voltage cannot tell the SOC on {written.vague_rows:,} of {len(samples):,} rows, as on an LFP plateau, "
-            "under a heavy load or with a rough model; see soc_sigma"
+            f"the voltage cannot tell the SOC on {written.vague_rows:,} of {len(samples):,} rows, as on an LFP "
+            "plateau, under a heavy load or with a rough model; see soc_sigma"
         )
     found, said = result(written, out), lines(written, out)
     if gauge:

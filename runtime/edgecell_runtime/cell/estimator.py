@@ -196,7 +196,8 @@ class Estimator:
             return
         parts = whole.parts_of(whole.latest(records, self._cells, self._model_id))
         if engine.gauge:
-            self.restore_gauge(sealed(*HEAD.unpack_from(self.save_gauge()), parts.gauge))
+            version, kind, gauge_id = HEAD.unpack_from(self.save_gauge())
+            self.restore_gauge(sealed(version, kind, gauge_id, parts.gauge))
         self.restore([state.of_body(each, self._model_id) for each in parts.cells])
         self._saves, engine.doubted, engine.intervals.uncounted_as = parts.saves + 1, parts.doubted, parts.uncounted_as
 

@@ -11,6 +11,8 @@ def test_it_is_refused_with_the_method_that_needs_none(saved, good):
     del good["Current (A)"]
     with pytest.raises(InputError, match=r"no current column .* --method voltage"):
         read_log(saved(good))
+    with pytest.raises(InputError, match=r"is blank .* --method voltage"):
+        read_log(saved(good | {"Current (A)": [""] * 47}))
 
 
 @pytest.mark.parametrize("current", [None, [0] * 47, [""] * 47, ["fault"] * 47, [1.5] * 47])

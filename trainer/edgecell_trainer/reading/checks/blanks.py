@@ -43,8 +43,10 @@ def with_a_time(table: Table, time: str, notes: list[str], *, skip: bool) -> Tab
     return table.select(~blank)
 
 
-def without_blanks(table: Table, time: str, needed: Sequence[str], notes: list[str], *, skip: bool) -> Table:
-    """`needed` are the current's column, and then the voltages'."""
+def without_blanks(
+    table: Table, time: str, needed: Sequence[str], notes: list[str], *, skip: bool, has_current: bool = True
+) -> Table:
+    """`needed` are the current's column, if there is one, and then the voltages'."""
     doubtful = [label for label in needed if not table.is_finite(label)]
     blanks = {label: blank for label in doubtful if (blank := np.isnan(table[label])).any()}
     if not blanks:
@@ -58,6 +60,8 @@ def without_blanks(table: Table, time: str, needed: Sequence[str], notes: list[s
     if lacking.all() or not (few or skip):
         label = next(label for label, blank in blanks.items() if blank[first])
         remedy = "choose another column" if not usable else _REMEDY
+        if has_current and label == needed[0] and blanks[label].all():
+            remedy += ", or estimate without a current by --method voltage"
         raise InputError(f"{table.where(first)}: {label!r} is blank or not a number (NaN); {remedy}")
     place = table.place(first)
     notes.append(f"dropped {lacking.sum()} row(s) with a blank in {listing(list(blanks), 3)}, first at {place}")

@@ -75,7 +75,8 @@ def checked_log(source: Source, table: Table, notes: list[str]) -> Log:
         roles |= used_slots(table, roles, notes)
     has_current = "current" in roles
     needed = [column.label for role in ("current", "voltage") for column in roles.get(role, ())]
-    table = without_blanks(table, roles["time"][0].label, needed, notes, skip=source.options.skip_blank)
+    time, skip = roles["time"][0].label, source.options.skip_blank
+    table = without_blanks(table, time, needed, notes, skip=skip, has_current=has_current)
     if has_current:
         table, source = _with_true_current(source, table, notes)
     optional = optional_columns(table, roles, notes)
