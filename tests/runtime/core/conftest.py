@@ -45,5 +45,5 @@ def sanitised_sensorless(cell_model, sanitised_c):
     """The same models, with only what the method `voltage` needs of the core."""
     models, includes = {"plain": cell_model, "harsh": harsh_model(cell_model)}, ["ec_sensorless.h", "ec_ann.h"]
     headers = "".join(header_text(name, quantise(model), includes, selftest=False) for name, model in models.items())
-    sources = [core_paths()[f"ec_{stem}.c"] for stem in ("sensorless", "circuit", "ann", "math")]
+    sources = [core_paths()[f"ec_{stem}.c"] for stem in ("sensorless", "circuit", "record", "ann", "math")]
     return lambda body, inputs, outputs, *flags: sanitised_c(headers, body, inputs, outputs, [*flags, *sources])
