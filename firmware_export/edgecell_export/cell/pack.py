@@ -36,28 +36,26 @@ def pack_rows(log: Log) -> Ints:
     return np.column_stack([current_ua, elapsed_ms, voltage_mv, temperature_cdeg])
 
 
-def _stepping_pack(cells: int, then: str) -> str:
+def _stepping_pack(cells: int, then: str, first: str = "") -> str:
     return f"""\
 static ec_pack_cell_t cells[{cells}];
 int i;
 
-if (in[1] == 0) {{
-    ec_pack_init(state, cells, {cells}, 0);
-}}
-i = ec_pack_step(state, cells, {cells}, model, &in[2], in[0], &in[{2 + cells}], (uint32_t)in[1]);
+{first}i = ec_pack_step(state, cells, {cells}, model, &in[2], in[0], &in[{2 + cells}], (uint32_t)in[1]);
 {then}"""
 
 
 def cells_routine(cells: int, outputs: tuple[str, ...]) -> Routine:
     """A pack from an unknown SOC, with every cell read after every step."""
     read = "(void)ec_pack_read_cell(state, &cells[i], (ec_estimate_t *)out + i);"
-    body = _stepping_pack(cells, f"for (i = 0; i < {cells}; i++) {{\n    {read}\n}}")
+    renew = f"if (in[1] == 0) {{\n    ec_pack_init(state, cells, {cells}, 0);\n}}\n"
+    body = _stepping_pack(cells, f"for (i = 0; i < {cells}; i++) {{\n    {read}\n}}", renew)
     each = tuple(f"{name}_{i + 1}" for i in range(cells) for name in outputs)
     return Routine("cells", "ec_soc.h", _inputs(cells), each, body, "ec_pack_state_t", measured=False)
 
 
 def pack_routine(cells: int) -> Routine:
-    """The same, with the pack as a whole read after every step."""
+    """A pack from all zero bytes, with the pack as a whole read after every step."""
     body = _stepping_pack(cells, f"out[0] = i + ec_pack_read(state, cells, {cells}, (ec_pack_t *)&out[1]);")
     return Routine(
         f"pack_of_{cells}", "ec_soc.h", _inputs(cells), (), body, "ec_pack_state_t", main=False, tested=False

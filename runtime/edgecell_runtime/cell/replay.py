@@ -96,6 +96,8 @@ def estimate_blocks(
 def joined(blocks: Iterable[Block], log: Log) -> Estimate:
     found, start = None, 0
     for block, _ in blocks:
+        if len(block.soc) == len(log):
+            return block
         found = found or type(block)(*(np.empty(log.voltage_v.shape, each.dtype) for each in vars(block).values()))
         for name, values in vars(block).items():
             getattr(found, name)[start : start + len(values)] = values

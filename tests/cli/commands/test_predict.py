@@ -44,8 +44,8 @@ def test_a_cell_model_gives_the_plants_voltage_from_the_current_alone(cli, drive
 
 
 def test_a_cells_prediction_counts_nothing_across_a_gap_and_needs_the_fitted_model(cell_model):
-    log = edgecell.Log([0, 86400, 2 * 86400], [[3.8, 3.6]] * 3, [0, -3, 0])
-    assert edgecell.predict(cell_model, log)[2] == pytest.approx([3.8, 3.6], abs=0.002)
+    log = edgecell.Log([0, 10, 86400, 86410], [[3.8, 3.6]] * 4, [0, 0, -3, 0])
+    assert edgecell.predict(cell_model, log)[3] == pytest.approx([3.8, 3.6], abs=0.002)
     for backend in ("fixed", "onnx"):
         with pytest.raises(edgecell.InputError, match="no backend"):
             edgecell.predict(cell_model, log, backend=backend)

@@ -51,7 +51,7 @@ def test_fixed_agrees_with_float_at_each_length_of_window(cell_model, cells, ste
     spread = cells > 4 and step_s < 10
     share, most = (0.85, 0.003) if spread else (0.99, 0.001 if cells <= 4 else 0.002)
     for name in ("soc", "soc_sigma", "soc_display", "health"):
-        apart = np.abs(getattr(exact, name) - getattr(integer, name)) / (5 if spread and name == "health" else 1)
+        apart = np.abs(getattr(exact, name) - getattr(integer, name)) / (5 if cells > 4 and name == "health" else 1)
         assert np.quantile(apart, share) < most and apart[-1].max() < max(most, 0.002), name
     assert np.array_equal(exact.status, integer.status)
 

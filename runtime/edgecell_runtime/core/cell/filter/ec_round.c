@@ -121,11 +121,14 @@ static int32_t take_turn(const ec_step_t *step, ec_round_t *round)
     return work;
 }
 
-/* Returns the work that is still allowed. */
+/* Returns the work that is still allowed. A start cannot be split, so it may wait for a step of its own. */
 static int32_t go_on(const ec_step_t *step, ec_round_t *round, int32_t work)
 {
     while (round->stage != RESTING && work > 0) {
         work -= take_turn(step, round);
+        if (round->stage == STARTING && work < work_on_all(step)) {
+            return 0;
+        }
     }
     return work;
 }
