@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from edgecell_runtime.bridge.fixed import FixedModel
 from edgecell_runtime.bridge.layout import Extension, Function, Layout, Nested, Scalar, Table, Tables, layout_of
 from edgecell_runtime.errors import InputError
 
@@ -49,6 +50,12 @@ def call(function: str, *arguments: Any) -> int:
 def struct_of(kind: str, tables: Tables) -> ctypes.Structure:
     """The C struct of a model. It keeps alive everything that it points to."""
     return _struct(layout_of(kind), tables)
+
+
+@functools.lru_cache(maxsize=8)
+def kept_struct(model: FixedModel) -> ctypes.Structure:
+    """The same for a model, which never changes. Building it takes as long as a thousand steps."""
+    return struct_of(model.family, model.tables)
 
 
 def _struct(layout: Layout, tables: Tables) -> ctypes.Structure:

@@ -73,7 +73,7 @@ class Estimator:
             self._engine = Floating(model, initial, self._counting, gauge)
             self._sigma_scale = model.tuning.sigma_scale
         elif isinstance(model, FixedModel) and model.family == "cell":
-            self._engine = Core(model.tables, initial, self._counting, CoreGauge(model, gauge) if gauge else None)
+            self._engine = Core(model, initial, self._counting, CoreGauge(model, gauge) if gauge else None)
             self._sigma_scale = model.tables["sigma_scale_q10"] / 2**10
         else:
             kind = family_name(model)

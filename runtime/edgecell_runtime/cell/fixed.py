@@ -3,8 +3,9 @@
 import numpy as np
 
 from edgecell_runtime.arrays import Floats, Ints
+from edgecell_runtime.bridge.fixed import FixedModel
 from edgecell_runtime.bridge.layout import Tables
-from edgecell_runtime.bridge.native import call, struct_of
+from edgecell_runtime.bridge.native import call, kept_struct, struct_of
 from edgecell_runtime.cell.gauge.fixed import VALUES, CoreGauge
 from edgecell_runtime.cell.interval import COUNTED, SLEPT, Known
 from edgecell_runtime.errors import InputError
@@ -19,7 +20,9 @@ _UNREACHABLE = "the saved state holds values that no estimator could have reache
 
 def elapsed_ms(time_s: Floats) -> Floats:
     """Whole milliseconds between samples, rounded so that they do not drift from the log's clock."""
-    return np.diff(np.rint((time_s - time_s[0]) * 1000), prepend=0.0)
+    whole_ms = np.rint((time_s - time_s[0]) * 1000)
+    whole_ms[1:] -= whole_ms[:-1].copy()
+    return whole_ms
 
 
 def readings(log: Log) -> tuple[Ints, Ints, Ints, Ints]:
@@ -61,12 +64,15 @@ def unmeasured_marked(current_ua: Ints, known: Known) -> Ints:
 class Core:
     """The C states of a pack's cells."""
 
-    def __init__(self, tables: Tables, initial_soc: Floats, counting: bool, gauge: CoreGauge | None = None) -> None:
+    def __init__(
+        self, model: FixedModel | Tables, initial_soc: Floats, counting: bool, gauge: CoreGauge | None = None
+    ) -> None:
         self.gauge = gauge
         self.gauged = np.empty((0, VALUES), np.int64)  # what it read at each row of the last run
-        self.cell, self.cells = struct_of("cell", tables), len(initial_soc)
+        self.cell = kept_struct(model) if isinstance(model, FixedModel) else struct_of("cell", model)
+        self.cells = len(initial_soc)
         self.state = np.zeros(-(-call("ec_host_soc_size", self.cells) // 8), dtype=np.int64)
-        initial_ppm = to_integers(np.nan_to_num(initial_soc, nan=-1 / PPM), PPM)
+        initial_ppm = to_integers(np.fmax(initial_soc, -1 / PPM), PPM)  # which NaN becomes
         if not call("ec_host_soc_init", self.state, self.cell, self.cells, int(counting), initial_ppm):
             raise InputError("the integer core refuses this model's tables; export it again")
 

@@ -58,9 +58,10 @@ def known_of(log: Log, counted: bool = False, sleep_current_a: float | None = No
         if log.charge_ah is None:
             raise InputError(f"{log.name} has no counter of its charge; name that column with --column net_charge=NAME")
         return Known(np.full(len(log), interval.COUNTED), np.diff(log.charge_ah, prepend=log.charge_ah[0]))
-    elapsed_s, sleep_a = np.diff(log.time_s, prepend=log.time_s[0]), interval.checked_sleep_a(sleep_current_a)
-    if not (long := elapsed_s > GAP_S).any():
+    sleep_a = interval.checked_sleep_a(sleep_current_a)
+    if (log.time_s[1:] - log.time_s[:-1]).max(initial=0) <= GAP_S:
         return Known()
+    long = (elapsed_s := np.diff(log.time_s, prepend=log.time_s[0])) > GAP_S
     if sleep_current_a is not None:
         return Known(long * interval.SLEPT, sleep_a=sleep_a)
     return Known((long & ~are_gaps(elapsed_s)) * interval.AVERAGED)
