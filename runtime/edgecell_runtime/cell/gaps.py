@@ -38,8 +38,17 @@ class Pace:
         """`usual_s` holds until an interval has been seen."""
         self._first_s, self._recent_s = usual_s, deque[float](maxlen=_AROUND)
 
+    @property
+    def usual_s(self) -> float:
+        return statistics.median_low(self._recent_s or [self._first_s])
+
+    @property
+    def longest_s(self) -> float:
+        """That is still usual."""
+        return _TIMES_USUAL * self.usual_s
+
     def is_gap(self, elapsed_s: float) -> bool:
-        return elapsed_s > max(GAP_S, _TIMES_USUAL * statistics.median_low(self._recent_s or [self._first_s]))
+        return elapsed_s > max(GAP_S, self.longest_s)
 
     def add(self, elapsed_s: float) -> None:
         self._recent_s.append(elapsed_s)

@@ -1,7 +1,6 @@
-"""Every cell's estimate and the pack's gauge, kept across restarts."""
+"""Every cell's estimate and the pack's gauge, kept across outages and restarts."""
 
 import math
-import time
 from pathlib import Path
 from typing import Any
 
@@ -10,74 +9,63 @@ import numpy as np
 from edgecell_runtime.cell import status
 from edgecell_runtime.cell.estimates import Estimate, VoltageEstimate
 from edgecell_runtime.cell.estimator import Estimator
-from edgecell_runtime.cell.gaps import Pace
 from edgecell_runtime.cell.gauge.settings import GaugeSettings
 from edgecell_runtime.cell.gauge.stops import TemperatureStops
 from edgecell_runtime.cell.pack import summarise_pack
-from edgecell_runtime.cell.resizing import resized
+from edgecell_runtime.cell.resizing import capacity_of, resized
 from edgecell_runtime.cell.state import OtherModel
-from edgecell_runtime.cell.suitability import Suitability, count_in_words
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.model import Model
 from edgecell_runtime.service.config import Config
+from edgecell_runtime.service.faults import Faults
 from edgecell_runtime.service.inputs.sample import Sample
+from edgecell_runtime.service.outages.watch import Memory, Watch
 from edgecell_runtime.service.process.alerts import Alerts
 from edgecell_runtime.service.state.snapshot import Saved, load_snapshot, save_snapshot, set_aside
 from edgecell_runtime.service.state.timeline import Timeline
 
-# For each bit of the status that is reported: the part that fails, and what to look at.
-_FAULTS = {
-    status.BAD_VOLTAGE: ("voltage", "a pack's figures leave such a cell out"),
-    status.FROZEN: ("frozen", "check that the source still measures"),
-    status.BAD_TEMPERATURE: ("temperature", "charge is counted, but not corrected"),
-    status.BAD_CURRENT: ("current", "it is taken as zero"),
-    status.NO_CURRENT: ("current sensor", "check the sensor and its wiring"),
-    status.REVERSED_CURRENT: ("current sign", "see source.current_sign"),
-    status.MISSIZED_CURRENT: ("current size", "see capacity_ah, and the current's unit"),
-}
-_JUDGED_SAMPLES = 100
-_QUIET_S = 60.0  # a fault that comes and goes is reported once, and as mended after this long without it
+TOTALS = ("charged_ah", "discharged_ah", "charged_kwh", "discharged_kwh", "cycles")
+_RESTS_ON_SOC = ("soc", "soc_usable", "health", "weakest_cell", "remaining_ah", "remaining_wh")
+_UNKNOWN_SIGMA = 0.499
 
 
 class Cells:
     def __init__(self, config: Config, model: Model, timeline: Timeline, alerts: Alerts) -> None:
         self._config, self._timeline, self._alerts = config, timeline, alerts
         self._model = resized(model, config.capacity_ah)
-        self._flagged_s: dict[int, float] = {}  # when each bit that is still reported was last set
-        self._unjudged: list[tuple[float, float, float]] = []  # voltage, current and time
-        self._path = Path(config.state.path) if config.state else None
-        self._saved_s = -float("inf")
-        self._last: Sample | None = None
-        self._estimate: Estimate | None = None
-        self._estimator: Estimator | None = None
-        self._pace = Pace(config.source.sample_s)
-        self.count = config.cells
         self._gauge = (config.gauge or GaugeSettings()) if config.method == "kalman" else None
-        # The gauge has only the mean of a few probes, and a single one outside a window must stop the current too.
-        self._stops = TemperatureStops(self._gauge or GaugeSettings())
-        self._saved_gauge: bytes | None = None  # its totals are kept through a time with another method too
         # A model of the wrong kind or with other voltages, or a core that was not built, is refused now.
         Estimator(self._model, gauge=self._gauge)
-        self._suitability = Suitability(self._model)
+        self.capacity_ah, self.count, self.serial = capacity_of(self._model), config.cells, config.serial
+        self.watch = self._watch_from(None)
+        self._faults = Faults(self._model, alerts)
+        # The gauge has only the mean of a few probes, and a single one outside a window must stop the current too.
+        self._stops = TemperatureStops(self._gauge or GaugeSettings())
+        self._path = Path(config.state.path) if config.state else None
+        self._saved_s = -math.inf
+        self._saved_gauge: bytes | None = None  # its totals are kept through a time with another method too
+        self._initial_soc = config.initial_soc
+        self._estimator: Estimator | None = None
+        self._last: Sample | None = None
+        self._estimate: Estimate | None = None
+        self._room = 0.5  # the share of the capacity up to full, until there is an estimate
+        self._has_soc = False
 
-    def start(self, count: int) -> None:
-        """Resume from the saved state if it belongs to this model and these cells, and else start afresh."""
-        self.count, saved = count, None
-        self._estimator = self._new_estimator(self._config.initial_soc)
+    def resume(self) -> None:
+        """From the saved state, if there is one that belongs to these cells."""
+        saved = None
         try:
             if self._path and (saved := load_snapshot(self._path)):
-                self._resume(self._estimator, saved)
+                self._saved_gauge = saved.gauge
+                if self.serial and saved.serial and self.serial != saved.serial:
+                    raise InputError(f"it is of the BMS {saved.serial!r}")
+                self._continue(saved, self._new_estimator(self.count or max(len(saved.cells), 1)))
         except InputError as error:
             self._refuse("is not used", f"{error}; starting from the voltage")
-            self._estimator = self._new_estimator(None)
-        self._saved_gauge = saved.gauge if saved else None
-        try:
-            if self._gauge and self._saved_gauge:  # it belongs to no model
-                self._estimator.restore_gauge(self._saved_gauge)
-        except InputError as error:
-            self._refuse("is used without its gauge", f"{error}; the totals start from zero")
+            self._initial_soc = None
+        self._restore_gauge()
 
-    def _resume(self, estimator: Estimator, saved: Saved) -> None:
+    def _continue(self, saved: Saved, estimator: Estimator) -> None:
         try:
             estimator.restore(saved.cells)
             self._alerts.say(f"state: resumed from {self._path}")
@@ -86,103 +74,123 @@ class Cells:
                 raise
             estimator.take_over(saved.soc, saved.soc_sigma)
             self._refuse("is of another model or method", "its SOC and totals go on, and health is learned anew")
-        self._timeline.last = saved.last
+        self._estimator, self.count, self.serial = estimator, len(saved.cells), self.serial or saved.serial
+        self._timeline.last, self._room = saved.last, 1 - max(saved.soc, default=0.5)
+        self.watch = self._watch_from(saved.outages)
 
-    def _new_estimator(self, initial_soc: float | None) -> Estimator:
-        assert self.count is not None
+    def start(self, count: int, why: str = "") -> None:
+        """From the voltage. Any state before it is of another battery, and only its totals go on."""
+        if self._estimator:
+            self.save()
+            self._saved_gauge = self._estimator.save_gauge() if self._gauge else self._saved_gauge
+            self._refuse("is not used", f"{why}; starting from the voltage")
+            self._initial_soc = self._estimate = self._timeline.last = None
+            self.watch, self._has_soc = self._watch_from(None), False
+        self.count, self._estimator = count, self._new_estimator(count)
+        self._restore_gauge()
+
+    def _new_estimator(self, count: int) -> Estimator:
         return Estimator(
-            self._model, self.count, method=self._config.method, initial_soc=initial_soc, gauge=self._gauge
+            self._model, count, method=self._config.method, initial_soc=self._initial_soc, gauge=self._gauge
         )
 
+    def _watch_from(self, memory: Memory | None) -> Watch:
+        return Watch(memory or Memory(), self.capacity_ah, self._config.method != "voltage")
+
+    def _restore_gauge(self) -> None:
+        try:
+            if self._gauge and self._saved_gauge:  # it belongs to no model
+                (self._estimator or self._new_estimator(1)).restore_gauge(self._saved_gauge)
+        except InputError as error:
+            self._saved_gauge = None
+            self._refuse("is used without its gauge", f"{error}; the totals start from zero")
+
     def _refuse(self, what: str, why: str) -> None:
-        assert self._path is not None
-        self._alerts.say(f"state: {self._path} {what}{set_aside(self._path)}: {why}")
+        self._alerts.say(f"state: {self._path} {what}{set_aside(self._path)}: {why}" if self._path else f"state: {why}")
 
     @property
     def started(self) -> bool:
         return self._estimator is not None
 
-    def step(self, sample: Sample, elapsed_s: float) -> None:
+    def step(self, sample: Sample, elapsed_s: float, lost: bool = False) -> None:
+        """`elapsed_s` is infinite if it is unknown. `lost` says that the source failed within it."""
         assert self._estimator is not None
         self._last = sample
         self._stops.watch(sample.probes_c)
-        is_gap = self._pace.is_gap(elapsed_s)
-        if elapsed_s > 0:
-            self._pace.add(elapsed_s)
-        if sample.current_a == 0 and not is_gap:
-            self._estimator.doubt(sample.dead_band_a * elapsed_s / 3600)
-        self._estimate = self._estimator.step(
-            sample.voltage_v, sample.current_a, sample.temperature_c, elapsed_s, averaged=not is_gap
+        self._estimate = self.watch.step(self._estimator, sample, elapsed_s, lost, self._room_left)
+        self._has_soc = self._has_soc or bool(
+            (~self._estimate.status & status.BAD_VOLTAGE).any() or self._estimate.soc_sigma.min() < _UNKNOWN_SIGMA
         )
-        self._say_faults(self._estimate, sample)
-        self._judge_model(sample, elapsed_s)
-        if self._config.state and time.monotonic() - self._saved_s >= self._config.state.save_s:
+        self._faults.say_flags(self._estimate, sample, self._timeline.total_s)
+        self._faults.judge_model(sample, min(elapsed_s, 1e6))
+        if self._config.state and self._timeline.clock() - self._saved_s >= self._config.state.save_s:
             self.save()
+
+    def _room_left(self) -> float:
+        return float(((1 - self._estimate.soc) * self._estimate.health).min()) if self._estimate else self._room
 
     @property
     def soc(self) -> float | None:
         """The pack's usable SOC."""
-        return summarise_pack(self._estimate).soc if self._estimate else None
+        return summarise_pack(self._estimate).soc if self._estimate and self._has_soc else None
 
     def set_soc(self, soc: float, sample: Sample) -> None:
         """Of every cell, just after a step with this sample."""
         assert self._estimator is not None
         self._estimator.set_soc(soc)
         self.step(sample, 0.0)
+        self._has_soc = True
         self.save()
         self._alerts.say(f"soc: set to {soc:.1%}")
 
-    def _judge_model(self, sample: Sample, elapsed_s: float) -> None:
-        self._unjudged.append((float(sample.voltage_v.max()), sample.current_a, elapsed_s))
-        if len(self._unjudged) == _JUDGED_SAMPLES:
-            self._suitability.add(*np.array(self._unjudged).T)
-            self._unjudged.clear()
-            if "model" not in self._alerts.failing() and (complaint := self._suitability.complaint()):
-                self._alerts.failed("model", complaint)
-
-    def _say_faults(self, estimate: Estimate, sample: Sample) -> None:
-        if not (self._flagged_s or estimate.status.any()):
-            return
-        now_s = self._timeline.total_s
-        for bit, (part, advice) in _FAULTS.items():
-            if (flagged := estimate.status & bit).any():
-                self._flagged_s[bit] = now_s
-                if bit == status.BAD_VOLTAGE and self.count == 1:
-                    advice = count_in_words(self._model, float(sample.voltage_v[0]), "cells = {}") or advice
-                self._alerts.failed(part, f"{status.MEANINGS[bit]}{status.cells_in_words(flagged)}; {advice}")
-            elif now_s - self._flagged_s.get(bit, now_s) >= _QUIET_S:
-                del self._flagged_s[bit]
-                self._alerts.mended(part)
-
     def save(self) -> None:
         if self._path and self._estimator and self._estimate:
-            self._saved_s = time.monotonic()
+            self._saved_s = self._timeline.clock()
             try:
                 gauge = self._estimator.save_gauge() if self._gauge else self._saved_gauge
                 soc, sigma = (tuple(each.round(6).tolist()) for each in (self._estimate.soc, self._estimate.soc_sigma))
-                save_snapshot(self._path, Saved(self._timeline.last, self._estimator.save(), gauge, soc, sigma))
+                last, cells = self._timeline.to_save(), self._estimator.save()
+                save_snapshot(self._path, Saved(last, cells, gauge, soc, sigma, self.serial, self.watch.to_save()))
                 self._alerts.mended("state")
             except InputError as error:
                 self._alerts.failed("state", f"{error}; estimation goes on")
+
+    def totals(self) -> dict[str, float]:
+        """They need no reading."""
+        if not self._gauge:
+            return {}
+        if (estimator := self._estimator) is None:
+            estimator = self._new_estimator(1)
+            if self._saved_gauge:
+                estimator.restore_gauge(self._saved_gauge)
+        gauge = estimator.read_gauge()
+        return {name: round(getattr(gauge, name), 6) for name in TOTALS}
 
     def report(self) -> dict[str, Any]:
         if (estimate := self._estimate) is None or self._last is None:
             return {}
         pack = summarise_pack(estimate)
-        each = {
+        each: dict[str, Any] = {
             f"cell_{name}": getattr(estimate, name).round(6).tolist()
             for name in ("soc", "soc_sigma", "soc_display", "health", "status")
         }
         each["cell_voltage_v"] = [v if math.isfinite(v) else None for v in self._last.voltage_v.round(6).tolist()]
         whole: dict[str, Any] = {
             "soc": round(pack.soc, 6),
+            "soc_sigma": round(float(estimate.soc_sigma[[pack.weakest, pack.fullest]].max()), 6),
             "health": round(pack.health, 6),
             "weakest_cell": pack.weakest + 1,
         }
+        if self.count != 1:
+            sound_v = np.delete(self._last.voltage_v, pack.left_out)
+            whole["cell_spread_v"] = round(float(np.ptp(sound_v)), 6) if np.isfinite(sound_v).sum() > 1 else None
         if isinstance(estimate, VoltageEstimate):
             whole["soc_per_hour"] = round(float(estimate.soc_per_hour[pack.weakest]), 6)
             whole["cannot_tell"] = bool(np.delete(estimate.cannot_tell, pack.left_out).any())
         if self._gauge and self._estimator:
             gauge = vars(self._estimator.read_gauge()) | self._stops.zero_limits()
             whole |= {name: None if math.isnan(value) else round(value, 6) for name, value in gauge.items()}
+        if not self._has_soc:
+            whole |= {name: None for name in _RESTS_ON_SOC if name in whole}
+            each |= {name: [None] * len(estimate.soc) for name in ("cell_soc", "cell_soc_display")}
         return whole | each | {"left_out_cells": [i + 1 for i in pack.left_out], "flags": list(estimate.reasons)}

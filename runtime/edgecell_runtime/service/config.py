@@ -217,7 +217,9 @@ class Config:
 
     def _check_bank(self) -> None:
         if self.flow_model or self.pump or self.method != "kalman" or self.serial:
-            raise InputError("a bank of [[packs]] takes no flow_model, [pump] or other method, and serial is a pack's key")
+            raise InputError(
+                "a bank of [[packs]] takes no flow_model, [pump] or other method, and serial is a pack's key"
+            )
         packs, seen = self.of_packs(), set[object]([self.name.lower()])
         on_port: dict[str, Source] = {}
         for pack in packs:

@@ -88,14 +88,16 @@ def _serve_and_show(config: "Config", as_json: bool) -> bool:
 
     stop = threading.Event()
     # Standard input can wait for the reader of the reports, and a device cannot.
-    outlet = Outlet("stdout", patient=lambda: not (config.source.port or stop.is_set()))
+    outlet = Outlet("stdout", patient=lambda: not (config.source.port or config.packs or stop.is_set()))
     return loop.serve(config, lambda report: outlet.write(json.dumps(report) if as_json else _line(report)), stop).safe
 
 
 def _line(report: dict[str, Any]) -> str:
+    start = f"{report['time_s']:.0f} s: " + (f"{report['name']}: " if "name" in report else "")
+    failing = f"; failing: {', '.join(report['failing'])}" if report["failing"] else ""
     if report["soc"] is None:
-        return f"{report['time_s']:.0f} s: no reading; failing: {', '.join(report['failing'])}"
-    parts = [f"{report['time_s']:.0f} s: SOC {report['soc']:.1%}"]
+        return f"{start}no reading{failing}"
+    parts = [f"{start}SOC {report['soc']:.1%}"]
     if report.get("cannot_tell"):
         parts.append("but the voltage cannot tell")
     if report.get("bms_soc") is not None:
@@ -110,4 +112,6 @@ def _line(report: dict[str, Any]) -> str:
     if "remaining_wh" in report:
         parts.append(f"{report['remaining_wh']:.5g} Wh left")
     parts += [f"{s / 60:.0f} min to {end}" for end in ("empty", "full") if (s := report.get(f"time_to_{end}_s"))]
-    return ", ".join(parts)
+    parts += [f"{way} switched off" for way in ("charge", "discharge") if report.get(f"{way}_switch") is False]
+    parts += [f"without {name} ({why})" for name, why in report.get("left_out_packs", {}).items()]
+    return ", ".join(parts) + failing

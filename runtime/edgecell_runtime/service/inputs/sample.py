@@ -6,6 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgecell_runtime.arrays import Floats
+from edgecell_runtime.devices.bms.base import BmsReading
+
+
+@dataclass(frozen=True)
+class Count:
+    """A device's own count of the charge."""
+
+    below_full_ah: float
+    step_ah: float  # its resolution
+    capacity_ah: float = math.inf  # where it stops
+
+    @property
+    def is_full(self) -> bool:
+        return self.below_full_ah < self.step_ah / 2
+
+    @property
+    def is_empty(self) -> bool:
+        return self.below_full_ah > self.capacity_ah - self.step_ah / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +38,14 @@ class Sample:
     pump_power_w: float = math.nan
     bms_soc: float = math.nan
     dead_band_a: float = 0.0  # what may flow while the current reads zero
+    is_mean: bool = False  # whether a shunt has measured the current all the time since the last sample
+    count: Count | None = None
+    shunt_count: Count | None = None
+    bms: BmsReading | None = None  # all that a BMS said
+
+    @property
+    def is_switched_off(self) -> bool:
+        return self.bms is not None and self.bms.switches == (False, False)
 
     @property
     def temperature_c(self) -> Floats | None:

@@ -10,7 +10,8 @@ from edgecell_runtime.devices.bms.opening import open_line
 from edgecell_runtime.devices.transport import DeviceError
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.service.config import Shunt
-from edgecell_runtime.service.inputs.sample import Sample
+from edgecell_runtime.service.inputs.sample import Count, Sample
+from edgecell_runtime.service.inputs.sources import count_of
 from edgecell_runtime.service.process.alerts import Alerts
 
 _FRESH_S = 3.5  # it sends every second
@@ -27,6 +28,9 @@ class ShuntCurrent:
         self._sum_a, self._count = 0.0, 0  # of the readings since the last sample
         self._heard_s = time.monotonic()
         self._lock = threading.Lock()
+        self.current_a: float | None = None  # its newest reading
+        self._own_count: Count | None = None
+        self._unbroken = False  # whether it has been heard all the time since the last sample
 
     def listen(self) -> None:
         try:
@@ -37,6 +41,8 @@ class ShuntCurrent:
                     self._sum_a += sum(each.current_a for each in readings)
                     self._count += len(readings)
                     self._current_a = self._sign * self._sum_a / self._count
+                    self.current_a = self._sign * readings[-1].current_a
+                    self._own_count = count_of(readings[-1]) if self._sign > 0 else None
                 self._heard_s = time.monotonic()
                 self._alerts.mended("shunt")
             elif time.monotonic() - self._heard_s > _FRESH_S:
@@ -49,13 +55,16 @@ class ShuntCurrent:
         """With the shunt's mean current since the last sample. While it is silent, the source's current stands."""
         with self._lock:
             current_a, self._sum_a, self._count = self._current_a, 0.0, 0
+            is_mean, self._unbroken, count = self._unbroken, current_a is not None, self._own_count
         if current_a is None:
             return sample
-        return replace(sample, current_a=current_a, dead_band_a=DEAD_BANDS_A["vedirect"])
+        dead_band_a = DEAD_BANDS_A["vedirect"]
+        return replace(sample, current_a=current_a, dead_band_a=dead_band_a, is_mean=is_mean, shunt_count=count)
 
     def _fail(self, cause: object) -> None:
         with self._lock:
             self._current_a, self._sum_a, self._count = None, 0.0, 0
+            self.current_a, self._unbroken = None, False
         self._alerts.failed("shunt", f"{cause}; using the source's own current meanwhile")
 
     def close(self) -> None:

@@ -21,11 +21,12 @@ from edgecell_runtime.errors import InputError
 from edgecell_runtime.service.config import Source
 from edgecell_runtime.service.inputs.cycler import CyclerSource
 from edgecell_runtime.service.inputs.lines import Parser
-from edgecell_runtime.service.inputs.sample import Sample
+from edgecell_runtime.service.inputs.sample import Count, Sample
 from edgecell_runtime.service.process.alerts import Alerts
 
 WAIT_S = 0.1  # the longest that a read waits for nothing
 _LONGEST_LINE = 1 << 20
+_COUNT_STEP = 0.002  # of the capacity; a finer count is no truer
 _NO_TEMPERATURE = -(2**31)
 
 
@@ -161,7 +162,7 @@ class _Polled:
     def _opened(self) -> Callable[[], Sample | None]:
         if config := self._source.bms():
             bms = self._stack.enter_context(
-                closing(open_bms(config, wrap=lambda port: _Stoppable(port, self._stopping)))
+                closing(open_bms(config, wrap=lambda port: Stoppable(port, self._stopping)))
             )
             return lambda: sample_of(bms.read(), self._cells)
         if self._cycler:
@@ -193,7 +194,7 @@ class _Polled:
             self._cycler.close()
 
 
-class _Stoppable:
+class Stoppable:
     """A BMS may be waited for far longer than a stop should take."""
 
     def __init__(self, port: Transport, stopping: Callable[[], bool]) -> None:
@@ -209,4 +210,14 @@ def sample_of(reading: BmsReading, cells: int | None) -> Sample:
     """A shunt's voltage is shared evenly among its `cells`."""
     voltage_v = np.array(reading.cell_voltages_v or [reading.voltage_v / (cells or 1)] * (cells or 1))
     probes_c = np.array(reading.temperatures_c) if reading.temperatures_c else None
-    return Sample(voltage_v, reading.current_a, probes_c, bms_soc=math.nan if reading.soc is None else reading.soc)
+    soc = math.nan if reading.soc is None else reading.soc
+    return Sample(voltage_v, reading.current_a, probes_c, bms_soc=soc, count=count_of(reading), bms=reading)
+
+
+def count_of(reading: BmsReading) -> Count | None:
+    """None where it gives no more than a SOC."""
+    if reading.used_ah is not None:
+        return Count(reading.used_ah, 0.01)
+    if reading.remaining_ah is None or not (capacity_ah := reading.capacity_ah):
+        return None
+    return Count(capacity_ah - reading.remaining_ah, _COUNT_STEP * capacity_ah, capacity_ah)

@@ -1,5 +1,6 @@
 """Home Assistant's discovery messages, for the entities that a report has."""
 
+from collections.abc import Iterator
 from typing import Any
 
 
@@ -8,25 +9,25 @@ def _sensor(device_class: str | None, unit: str, decimals: int, state_class: str
     return {key: value for key, value in known.items() if value} | {"suggested_display_precision": decimals}
 
 
+_DIAGNOSTIC = {"entity_category": "diagnostic"}
 # By a report's key: the entity's name, how its value is shown, and what Home Assistant should know of it.
 _ENTITIES: dict[str, tuple[str, str, dict[str, Any]]] = {
     "soc": ("State of charge", " * 100", _sensor("battery", "%", 1)),
+    "soc_sigma": ("State of charge uncertainty", " * 100", _sensor(None, "%", 1)),
     "health": ("Usable capacity", " * 100", _sensor(None, "%", 1)),
+    "capacity_ah": ("Capacity in use", "", _sensor(None, "Ah", 0)),
     "weakest_cell": ("Weakest cell", "", {}),
-    "soc_per_hour": ("Rate of charge", " * 100", _sensor(None, "%/h", 1)),
     "voltage_v": ("Voltage", "", _sensor("voltage", "V", 2)),
     "current_a": ("Current", "", _sensor("current", "A", 2)),
+    "power_w": ("Power", "", _sensor("power", "W", 0)),
+    "cell_spread_v": ("Cell voltage spread", "", _sensor("voltage", "V", 3)),
     "temperature_c": ("Temperature", "", _sensor("temperature", "°C", 1)),
-    "bms_soc": (
-        "State of charge by the BMS",
-        " * 100 if value_json.bms_soc is number else None",
-        _sensor(None, "%", 1),
-    ),
+    "mosfet_c": ("MOSFET temperature", "", _sensor("temperature", "°C", 1) | _DIAGNOSTIC),
+    "bms_soc": ("State of charge by the BMS", " * 100", _sensor(None, "%", 1)),
     "flow_l_s": ("Flow setpoint", "", _sensor(None, "L/s", 3)),
     "soc_usable": ("Displayed charge", " * 100", _sensor(None, "%", 0)),
     "remaining_ah": ("Remaining charge", "", _sensor(None, "Ah", 2)),
     "remaining_wh": ("Remaining energy", "", _sensor("energy_storage", "Wh", 1)),
-    # A null is rendered as "None", which Home Assistant shows as unknown. So these two take no arithmetic.
     "time_to_empty_s": ("Time to empty", "", _sensor("duration", "s", 0)),
     "time_to_full_s": ("Time to full", "", _sensor("duration", "s", 0)),
     "discharge_limit_a": ("Discharge limit", "", _sensor("current", "A", 1)),
@@ -37,46 +38,82 @@ _ENTITIES: dict[str, tuple[str, str, dict[str, Any]]] = {
     "discharged_kwh": ("Energy out", "", _sensor("energy", "kWh", 3, "total_increasing")),
     "cycles": ("Equivalent cycles", "", _sensor(None, "", 1, "total_increasing")),
 }
+# Likewise for a list, with the start of its entities' keys. Their names are numbered.
+_LISTS: dict[str, tuple[str, str, str, dict[str, Any]]] = {
+    "cell_soc": ("cell", "Cell {}", " * 100", _sensor("battery", "%", 1)),
+    "cell_voltage_v": ("cell_voltage", "Cell {} voltage", "", _sensor("voltage", "V", 3)),
+    "probes_c": ("probe", "Probe {}", "", _sensor("temperature", "°C", 1)),
+}
+_BINARY = {"charge_switch": "Charge switch", "discharge_switch": "Discharge switch", "balancing": "Balancing"}
+_LONGEST_STATE = 255  # that Home Assistant takes
+_SET_SOC = {
+    "name": "Set state of charge",
+    "command_template": "{{ value / 100 }}",
+    **{"min": 0, "max": 100, "step": 0.1, "mode": "box", "unit_of_measurement": "%", "entity_category": "config"},
+}
 
 
 def topic_of(name: str, leaf: str) -> str:
     return f"edgecell/{name}/{leaf}"
 
 
-def discovery(prefix: str, name: str, report: dict[str, Any], expire_s: int, settable: bool) -> dict[str, Any]:
-    """Each entity's message, by its topic."""
-    sensors = {key: (title, key + scale, more) for key, (title, scale, more) in _ENTITIES.items() if key in report}
-    if len(cells := report.get("cell_soc", ())) > 1:
-        more = {**_ENTITIES["soc"][2], "entity_category": "diagnostic"}
-        sensors |= {f"cell_{i + 1}": (f"Cell {i + 1}", f"cell_soc[{i}] * 100", more) for i in range(len(cells))}
-    entities = {
-        ("sensor", key): {
-            "name": title,
-            "state_topic": topic_of(name, "state"),
-            "value_template": f"{{{{ value_json.{value} }}}}",
-            "expire_after": expire_s,
-            **more,
-        }
-        for key, (title, value, more) in sensors.items()
-    }
-    if settable:
-        entities["number", "set_soc"] = {
-            "name": "Set state of charge",
-            "command_topic": topic_of(name, "set_soc"),
-            "command_template": "{{ value / 100 }}",
-            **{
-                "min": 0,
-                "max": 100,
-                "step": 0.1,
-                "mode": "box",
-                "unit_of_measurement": "%",
-                "entity_category": "config",
-            },
-        }
+def shape_of(report: dict[str, Any]) -> tuple[object, ...]:
+    """Reports of one shape have the same entities."""
+    return (*report, *(len(report.get(key) or ()) for key in _LISTS))
+
+
+def discovery(
+    prefix: str, name: str, report: dict[str, Any], expire_s: int, settable: bool, bank: str | None = None
+) -> dict[str, Any]:
+    """Each entity's message, by its topic. `bank` names the one that a pack is part of."""
+    state = {"state_topic": topic_of(name, "state"), "expire_after": expire_s}
+    available: dict[str, Any] = {"availability_topic": topic_of(name, "status")}
     node = f"edgecell_{name}"
     device = {"identifiers": [node], "name": name, "manufacturer": "edgecell"}
+    if bank:  # only the bank's status tells of a crash
+        topics = [{"topic": topic_of(each, "status")} for each in (name, bank)]
+        available, device["via_device"] = {"availability": topics, "availability_mode": "all"}, f"edgecell_{bank}"
+    entities = {key: state | available | message for key, message in _readings(report)}
+    entities |= {key: state | message for key, message in _faults(report)}  # which must show while the BMS is lost
+    if settable:
+        entities["number", "set_soc"] = _SET_SOC | available | {"command_topic": topic_of(name, "set_soc")}
     return {
-        f"{prefix}/{component}/{node}/{key}/config": message
-        | {"unique_id": f"{node}_{key}", "availability_topic": topic_of(name, "status"), "device": device}
+        f"{prefix}/{component}/{node}/{key}/config": message | {"unique_id": f"{node}_{key}", "device": device}
         for (component, key), message in entities.items()
     }
+
+
+def _entity(title: str, expression: str, more: dict[str, Any]) -> dict[str, Any]:
+    """A null is rendered as "None", which Home Assistant shows as unknown."""
+    return {"name": title, "value_template": f"{{{{ {expression} }}}}", **more}
+
+
+def _number(value: str, scale: str) -> str:
+    return f"value_json.{value}{scale} if value_json.{value} is number else None"
+
+
+def _readings(report: dict[str, Any]) -> Iterator[tuple[tuple[str, str], dict[str, Any]]]:
+    for key, (title, scale, more) in _ENTITIES.items():
+        if key in report:
+            yield ("sensor", key), _entity(title, _number(key, scale) if scale else f"value_json.{key}", more)
+    for key, (stem, title, scale, more) in _LISTS.items():
+        count = len(report.get(key) or ())
+        for i in range(count * (count > 1)):
+            entity = _entity(title.format(i + 1), _number(f"{key}[{i}]", scale), more | _DIAGNOSTIC)
+            yield ("sensor", f"{stem}_{i + 1}"), entity
+    for key, title in _BINARY.items():
+        if key in report:
+            state = f"None if value_json.{key} is none else 'ON' if value_json.{key} else 'OFF'"
+            yield ("binary_sensor", key), _entity(title, state, _DIAGNOSTIC)
+
+
+def _faults(report: dict[str, Any]) -> Iterator[tuple[tuple[str, str], dict[str, Any]]]:
+    yield (
+        ("binary_sensor", "fault"),
+        _entity("Fault", "'ON' if value_json.failing else 'OFF'", {"device_class": "problem"}),
+    )
+    words = "(value_json.failing + (value_json.get('alarms') or [])) | join(', ') or 'OK'"
+    yield ("sensor", "faults"), _entity("Faults", f"({words})[:{_LONGEST_STATE}]", _DIAGNOSTIC)
+    if "left_out_packs" in report:
+        names = f"(value_json.left_out_packs | join(', ') or 'OK')[:{_LONGEST_STATE}]"
+        yield ("sensor", "left_out_packs"), _entity("Packs left out", names, {})

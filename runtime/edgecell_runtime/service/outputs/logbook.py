@@ -1,4 +1,4 @@
-"""The service's BDF log, in numbered files of which the oldest are deleted."""
+"""The service's BDF log, in numbered files that are kept by their size and age."""
 
 import math
 import os
@@ -19,6 +19,7 @@ from edgecell_runtime.service.inputs.sample import Sample
 from edgecell_runtime.service.process.alerts import Alerts
 
 _RETRY_S = 10.0
+_SET_CLOCK_S = 1e9  # a file that is dated earlier was written before the clock was set, so its age is unknown
 _TAIL_BYTES = 1 << 16  # more than two rows
 
 
@@ -116,8 +117,18 @@ class LogWriter:
         like = Log(zero, sample.voltage_v[None], zero, temperature_c, extra=dict.fromkeys(extra, zero))
         names = [name for name in bdf_columns(like) if name != "Current / A" or self._logs_current(sample)]
         self._append(",".join(names))
-        for number in numbers[: max(len(numbers) + 1 - self._config.files, 0)]:
-            self._path(number).unlink(missing_ok=True)
+        self._delete_old(numbers)
+
+    def _delete_old(self, numbers: list[int]) -> None:
+        """Leave room for one full file, however many small ones the restarts have made."""
+        room = (self._config.files - 1) * self._config.file_mb * 1e6
+        oldest_s = time.time() - self._config.days * 86400
+        for path in map(self._path, reversed(numbers)):
+            with suppress(FileNotFoundError):
+                status = path.stat()
+                room -= min(status.st_size, self._config.file_mb * 1e6)  # a full one ends a row over that
+                if room < 0 or _SET_CLOCK_S < status.st_mtime < oldest_s:
+                    path.unlink()
 
     def _numbers(self) -> list[int]:
         pattern, paths = re.compile(rf"{self._name}-(\d{{6,}})\.bdf\.csv"), Path(self._config.folder).iterdir()

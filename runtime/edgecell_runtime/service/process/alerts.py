@@ -5,12 +5,16 @@ from edgecell_runtime.service.process.outlet import Outlet
 
 
 class Alerts:
-    def __init__(self) -> None:
+    def __init__(self, prefix: str = "", outlet: Outlet | None = None) -> None:
         self._failing: set[str] = set()
-        self._outlet = Outlet("stderr")
+        self._prefix, self._outlet = prefix, outlet or Outlet("stderr")
+
+    def of(self, name: str) -> "Alerts":
+        """Those of one pack, which start with its name."""
+        return Alerts(f"{name}: ", self._outlet)
 
     def say(self, message: str) -> None:
-        self._outlet.write(one_line(message))
+        self._outlet.write(one_line(self._prefix + message))
 
     def failed(self, part: str, cause: object) -> None:
         if part not in self._failing:

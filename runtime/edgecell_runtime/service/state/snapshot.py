@@ -10,9 +10,10 @@ from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.files import atomic_text, remove_scratch
 from edgecell_runtime.formats.schema import build
 from edgecell_runtime.formats.text import read_text
+from edgecell_runtime.service.outages.watch import Memory
 from edgecell_runtime.service.state.timeline import Moment
 
-FORMAT_VERSION = 2  # version 1 has no gauge and no SOC
+FORMAT_VERSION = 3  # version 1 has no gauge and no SOC, and version 2 nothing for outages
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Snapshot:
     gauge: str | None = None  # likewise
     soc: tuple[float, ...] = ()  # these two for another model, which cannot use the cells' bytes
     soc_sigma: tuple[float, ...] = ()
+    serial: str | None = None  # the BMS's
+    outages: Memory | None = None
 
 
 class Saved(NamedTuple):
@@ -31,14 +34,14 @@ class Saved(NamedTuple):
     gauge: bytes | None
     soc: tuple[float, ...]
     soc_sigma: tuple[float, ...]
+    serial: str | None = None
+    outages: Memory | None = None
 
 
 def save_snapshot(path: Path, saved: Saved) -> None:
     cells, gauge = tuple(each.hex() for each in saved.cells), saved.gauge.hex() if saved.gauge else None
     with atomic_text(path) as file:
-        json.dump(
-            asdict(Snapshot(FORMAT_VERSION, saved.last, cells, gauge, saved.soc, saved.soc_sigma)), file, indent=1
-        )
+        json.dump(asdict(Snapshot(FORMAT_VERSION, saved.last, cells, gauge, *saved[3:])), file, indent=1)
 
 
 def load_snapshot(path: Path) -> Saved | None:
@@ -56,7 +59,9 @@ def load_snapshot(path: Path) -> Saved | None:
         raise InputError(
             f"the saved state has version {snapshot.format_version}, and this edgecell reads up to {FORMAT_VERSION}"
         )
-    return Saved(snapshot.last_sample, states, gauge, snapshot.soc, snapshot.soc_sigma)
+    return Saved(
+        snapshot.last_sample, states, gauge, snapshot.soc, snapshot.soc_sigma, snapshot.serial, snapshot.outages
+    )
 
 
 def set_aside(path: Path) -> str:

@@ -73,7 +73,7 @@ def test_a_soc_waits_an_hour_for_a_service_that_is_stopped(feed, tmp_path, monke
         ("[state]\npath = 's'", ["--set-soc", "80"], "between 0 and 1"),
         ("", ["--set-soc", "1"], "has no [state]"),
         ("[source]\nkind = 'vedirect'\nport = 'p'", [], "key 'cells'"),
-        ("[source]\nkind = 'jbd'\nport = 'p'\naddress = 2", [], "a jk-pb only"),
+        ("[source]\nkind = 'jbd'\nport = 'p'\naddress = 2", [], "a jk-pb or a daly only"),
         ("[source]\nkind = 'jbd'\nport = 'p'\n[shunt]\nport = 'p'", [], "shunt.port"),
     ],
 )

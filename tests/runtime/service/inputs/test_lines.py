@@ -109,7 +109,7 @@ def test_a_state_that_does_not_fit_is_reported_and_kept(feed, tmp_path, cause):
     if cause == "damaged":
         state.write_text(state.read_text().replace('"0200', '"0201', 1))
     else:
-        text = "voltage_v,current_a\n3.6,0\n"
+        text = "voltage_v,current_a\n" + "3.6,0\n" * 10
     reports, said = feed(text, STATE)
     assert cause in said and (tmp_path / "state.json.unused").exists()
     assert reports[-1]["soc"] < 0.45

@@ -1,0 +1,1 @@
+"""Packs in parallel, in one service."""

@@ -1,0 +1,1 @@
+"""What flowed while a battery went unread."""
