@@ -1,4 +1,4 @@
-"""Outages of three hours on `home`: `python benchmarks/outages.py`. With `--first-weeks` it leaves the scored weeks out."""
+"""Outages of three hours on `home`: `python benchmarks/outages.py`. Develop with `--first-weeks`."""
 
 import copy
 import sys
@@ -38,7 +38,7 @@ def endings(model: Model, log: Log, counted: Floats, from_s: float) -> Iterator[
     """For each outage: its first row, the pack's SOC at its end less the unbroken run's, and its sigma."""
     assert log.temperature_c is not None
     whole, broken = (edgecell.Estimator(model, log.cells) for _ in range(2))
-    watch, elapsed_s, probes_c = Watch(Memory(), NAMEPLATE_AH), np.diff(log.time_s, prepend=0), log.temperature_c
+    watch, elapsed_s, probes_c = Watch(Memory(), model), np.diff(log.time_s, prepend=0), log.temperature_c
 
     def step(by: Watch, estimator: edgecell.Estimator, row: int, seconds: float, before: Estimate | None) -> Estimate:
         sample = Sample(log.voltage_v[row], log.current_a[row], probes_c[row : row + 1], bms_soc=counted[row])

@@ -67,6 +67,13 @@ def test_slow_means_of_a_pack_are_nearly_as_good_as_every_sample(benchmark):
     assert all(each <= error + 1.5 and covered >= 0.8 and 0.9 * ah <= out <= ah for each, covered, out in slow)
 
 
+@pytest.mark.parametrize("drift", ["drifts low", "drifts high"])
+def test_an_outage_of_three_hours_is_bridged_by_a_count_that_has_drifted(benchmark, drift):
+    model, log, from_s = benchmark("outages").home(first_weeks=True)
+    count, near, _, worst, covered = benchmark("outages").figures(model, log, drift, from_s)
+    assert count > 300 and near >= 0.98 and worst < 6 and covered >= 0.99
+
+
 def test_health_follows_a_cell_that_ages_and_stays_on_one_that_does_not(benchmark):
     in_service = benchmark("in_service")
     life, health_error = in_service.ageing()

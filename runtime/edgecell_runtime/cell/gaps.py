@@ -32,23 +32,19 @@ def _low_median(rows: Floats) -> Floats:
 
 
 class Pace:
-    """The same for samples as they come, from the intervals before."""
+    """The usual interval of samples as they come, from those before. It is 0 at first."""
 
-    def __init__(self, usual_s: float = 0.0) -> None:
-        """`usual_s` holds until an interval has been seen."""
-        self._first_s, self._recent_s = usual_s, deque[float](maxlen=_AROUND)
+    def __init__(self) -> None:
+        self._recent_s = deque[float](maxlen=_AROUND)
 
     @property
     def usual_s(self) -> float:
-        return statistics.median_low(self._recent_s or [self._first_s])
+        return statistics.median_low(self._recent_s or [0.0])
 
     @property
     def longest_s(self) -> float:
         """That is still usual."""
         return _TIMES_USUAL * self.usual_s
-
-    def is_gap(self, elapsed_s: float) -> bool:
-        return elapsed_s > max(GAP_S, self.longest_s)
 
     def add(self, elapsed_s: float) -> None:
         self._recent_s.append(elapsed_s)

@@ -95,7 +95,7 @@ class Cells:
         )
 
     def _watch_from(self, memory: Memory | None) -> Watch:
-        return Watch(memory or Memory(), self.capacity_ah, self._config.method != "voltage")
+        return Watch(memory or Memory(), self._model, self._config.method != "voltage")
 
     def _restore_gauge(self) -> None:
         try:

@@ -200,10 +200,12 @@ class Config:
     def _of_pack(self, pack: Pack) -> "Config":
         own = {key: value for key, value in vars(pack).items() if value is not None}
         try:
-            own["source"] = build(Source, asdict(self.source) | pack.source, "source")
+            own["source"] = build(Source, asdict(self.source) | _in_lower_case(pack.source), "source")
             own["gauge"] = self.gauge
             if pack.gauge:
-                own["gauge"] = build(GaugeSettings, (asdict(self.gauge) if self.gauge else {}) | pack.gauge, "gauge")
+                own["gauge"] = build(
+                    GaugeSettings, (asdict(self.gauge) if self.gauge else {}) | _in_lower_case(pack.gauge), "gauge"
+                )
             if pack.model:  # which has its own capacity
                 own = {"chemistry": None, "capacity_ah": None} | own
             elif pack.chemistry:
@@ -236,6 +238,10 @@ class Config:
                 seen.add(key)
         if self.shunt and self.shunt.port in on_port:
             raise InputError("shunt.port is a pack's port; the shunt needs its own")
+
+
+def _in_lower_case(table: dict[str, Any]) -> dict[str, Any]:
+    return {key.strip().lower(): value for key, value in table.items()}
 
 
 def load_config(path: PathLike, *, port: str | None = None) -> Config:

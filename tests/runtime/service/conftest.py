@@ -5,10 +5,16 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import ExitStack
 
 import pytest
 
 import edgecell
+from edgecell_runtime.devices import BmsReading
+from edgecell_runtime.service.config import Config, Source, State
+from edgecell_runtime.service.inputs.sources import sample_of
+from edgecell_runtime.service.pack import Pack
+from edgecell_runtime.service.process.alerts import Alerts
 
 PROGRAM = "import sys; from edgecell_runtime.service.program import main; sys.exit(main())"
 
@@ -75,3 +81,39 @@ def feed(tmp_path, fixed_path):
         return [json.loads(line) for line in done.stdout.splitlines()], done.stderr.decode()
 
     return run
+
+
+class Bench:
+    """A pack of the service in this process, on a clock that the test moves."""
+
+    def __init__(self, folder, stack, **keys):
+        self.now_s, self._stack = 1000.0, stack
+        self._keys = {"chemistry": "lfp", "capacity_ah": 280, "state": State(path=str(folder / "state.json"))} | keys
+        self.pack = None
+        self.restart()
+
+    def restart(self, **keys):
+        if self.pack:
+            self.pack.cells.save()
+        config = Config(**{"source": Source(kind="jk-pb", port="none")} | self._keys | keys)
+        self.pack = Pack(config, Alerts(), lambda: self.now_s, self._stack)
+        self.pack.cells.resume()
+
+    def read(self, current_a, after_s=10, cells_v=(3.29,) * 2, soc=None, **more):
+        """Returns the report, or None if the reading was skipped."""
+        self.now_s += after_s
+        fields = {"cell_voltages_v": cells_v, "voltage_v": sum(cells_v), "temperatures_c": (21.0,), "soc": soc} | more
+        sample = self.pack.measured(sample_of(BmsReading(current_a=current_a, **fields), None))
+        if not self.pack.accepts(sample):
+            return None
+        self.pack.take(sample, self.now_s)
+        return self.pack.report()
+
+    def hold(self, current_a, rows=6, **reading):
+        return [self.read(current_a, **reading) for _ in range(rows)][-1]
+
+
+@pytest.fixture
+def bench(tmp_path):
+    with ExitStack() as stack:
+        yield lambda **keys: Bench(tmp_path, stack, **keys)

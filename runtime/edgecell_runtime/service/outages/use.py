@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass
 
-_SMOOTH_S = 600.0  # a peak must last about this long
+from edgecell_runtime.errors import InputError
+
+_SMOOTH_S = 1800.0  # a peak must last about this long
 _DAY_S = 86400.0
 _PEAKS_S = 7 * _DAY_S
 _ALWAYS_READ = 0.8  # of the time; a BMS that sleeps while parked is read for far less
@@ -21,12 +23,16 @@ class Use:
     read_s: float = 0.0  # the time that the mean rests on
     unread_s: float = 0.0  # and that of the gaps among it
 
+    def __post_init__(self) -> None:
+        if min(self.square_a2, self.read_s, self.unread_s) < 0:
+            raise InputError("the recent use is impossible")
+
     def add(self, current_a: float, elapsed_s: float) -> None:
         """A current that has flowed over that time."""
         self._forget(elapsed_s)
         self.read_s += elapsed_s
         if self.read_s > 0:
-            self.square_a2 += (current_a**2 - self.square_a2) * elapsed_s / self.read_s
+            self.square_a2 += (current_a**2 - self.square_a2) * (elapsed_s / self.read_s)
             share = max(-math.expm1(-elapsed_s / _SMOOTH_S), elapsed_s / self.read_s)
             self.smooth_a += (current_a - self.smooth_a) * share
         kept = math.exp(-elapsed_s / _PEAKS_S)
@@ -42,9 +48,13 @@ class Use:
 
     @property
     def usual_a(self) -> float:
-        return math.sqrt(max(self.square_a2, 0))
+        return math.sqrt(self.square_a2)
+
+    @property
+    def is_known(self) -> bool:
+        return self.read_s > _DAY_S / 2
 
     @property
     def is_always_read(self) -> bool:
         """If so, a silence is an outage. If not, it is more likely a BMS that sleeps while parked."""
-        return self.read_s > max(_DAY_S / 2, _ALWAYS_READ * (self.read_s + self.unread_s))
+        return self.is_known and self.read_s > _ALWAYS_READ * (self.read_s + self.unread_s)

@@ -10,6 +10,8 @@ from edgecell_runtime.cell.estimates import Estimate
 from edgecell_runtime.cell.estimator import Estimator
 from edgecell_runtime.cell.filter.inputs import MOST_DOUBT
 from edgecell_runtime.cell.gaps import GAP_S, Pace
+from edgecell_runtime.cell.resizing import capacity_of
+from edgecell_runtime.model import Model
 from edgecell_runtime.service.inputs.sample import Count, Sample
 from edgecell_runtime.service.outages.bridging import Bridge, Outage
 from edgecell_runtime.service.outages.tally import Tally
@@ -18,6 +20,7 @@ from edgecell_runtime.service.outages.use import Use
 UNKNOWN_GAP_S = 7 * 86400.0  # long enough for the estimators to doubt all that a gap can make them
 _UNKNOWN_COUNTED_S = 6 * 3600.0  # a count's change over an unknown time is spread over this
 _LEAST_OUTAGE_S = 30.0
+_LOOKS_FULL = 0.96  # the middle of the SOCs that a voltage allows
 _SOC_STEP = 0.01
 
 
@@ -31,8 +34,8 @@ class Memory:
 
 
 class Watch:
-    def __init__(self, memory: Memory, capacity_ah: float, takes_current: bool = True) -> None:
-        self._use, self._tallies, self._capacity_ah = memory.use, memory.tallies, capacity_ah
+    def __init__(self, memory: Memory, model: Model, takes_current: bool = True) -> None:
+        self._use, self._tallies, self._model, self._capacity_ah = memory.use, memory.tallies, model, capacity_of(model)
         self._counted = set(memory.tallies)  # the devices that gave a count with the last sample
         self._pace, self._takes_current = Pace(), takes_current
         for _ in range(3 * (memory.usual_s > 0)):  # a majority, so that one long interval does not become the usual
@@ -83,9 +86,14 @@ class Watch:
         elapsed_s: float,
         room: float,
     ) -> Estimate:
+        afresh = Estimator(self._model, len(sample.voltage_v)).step(
+            sample.voltage_v, current_a, sample.temperature_c, 0
+        )
+        looks_full = bool(afresh.soc.max() > _LOOKS_FULL)
+
         def outage_of(seconds: float) -> Outage:
-            capacity_ah = self._capacity_ah
-            return Outage(seconds / 3600, self._use, current_a, capacity_ah, room * capacity_ah, sample.dead_band_a)
+            ah = self._capacity_ah
+            return Outage(seconds / 3600, self._use, current_a, ah, room * ah, sample.dead_band_a, looks_full)
 
         bridge, span_s = Bridge(None, 0), elapsed_s if elapsed_s < math.inf else _UNKNOWN_COUNTED_S
         if name := next((each for each in counts if each in self._counted and self._tallies[each].is_sound), None):

@@ -1,3 +1,5 @@
+import os
+import time
 from contextlib import closing
 
 import numpy as np
@@ -45,3 +47,18 @@ def test_the_files_go_straight_into_fit_cell_with_the_newest_just_begun(tmp_path
         capsys.readouterr()
     )
     assert edgecell.load_model(out).capacity_ah == pytest.approx(100, rel=0.05)
+
+
+def test_logs_are_kept_by_their_size_and_age_and_not_by_their_number(tmp_path):
+    def run(rows):
+        with writer(tmp_path, file_mb=0.002, files=3, days=30) as log:
+            for time_s in range(rows):
+                log.write(time_s, 1, Sample(np.array([3.3]), -1.0), 0.5)
+        return sorted((tmp_path / "logs").iterdir())
+
+    first, undated, *_ = [run(1) for _ in range(15)][-1]
+    assert len(run(1)) == 16
+    os.utime(first, (0, time.time() - 31 * 86400))
+    os.utime(undated, (0, 60))  # written before the clock was set
+    assert run(1)[0] == undated
+    assert 4000 < sum(each.stat().st_size for each in run(1000)) < 6100 and not undated.exists()

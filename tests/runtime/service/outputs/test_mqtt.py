@@ -11,6 +11,8 @@ import pytest
 from paho.mqtt import client as paho
 
 from edgecell_hil import HouseBattery, emulate
+from edgecell_runtime.service.config import Config, Source
+from edgecell_runtime.service.outputs.mqtt import client_id_of
 
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
 SENSORS, STATE, SET_SOC = "homeassistant/sensor/edgecell_battery", "edgecell/battery/state", "edgecell/battery/set_soc"
@@ -152,3 +154,44 @@ def test_the_soc_is_set_over_mqtt_only_where_that_is_allowed(
     said = capsys.readouterr().err
     assert (said.count("soc: set to"), "set to 55.0%" in said, "retained" in said) == (allowed,) * 3
     assert said.count("takes a number from 0 to 1") == 3 * allowed
+
+
+def test_a_lost_bms_is_unavailable_at_once_and_its_fault_still_shows(serve, broker, fixed_path, tmp_path):
+    (tmp_path / "secret").write_text("s3cret")
+    hear = broker()
+    with emulate("jbd", plant=HouseBattery(cells=4, chemistry="nmc", capacity_ah=3)) as emulator:
+        serve(reading(fixed_path, emulator, report_s=3600) + broker.table + "ca_file = 'ca.pem'\n")
+        assert json.loads(hear(STATE))["soc"] > 0 and hear("edgecell/battery/status", b"online")
+        emulator.unplug()
+        hear("edgecell/battery/status", b"offline")
+    report = json.loads(hear(STATE))
+    assert (report["soc"], report["remaining_wh"], report["cell_soc"], report["failing"]) == (
+        None,
+        None,
+        None,
+        ["source"],
+    )
+    assert "availability_topic" not in json.loads(hear("homeassistant/binary_sensor/edgecell_battery/fault/config"))
+
+
+def test_each_pack_of_a_bank_is_a_device_of_its_own(serve, broker, fixed_path, tmp_path, until):
+    (tmp_path / "secret").write_text("s3cret")
+    hear, plants = broker(), [HouseBattery(cells=2, chemistry="nmc", capacity_ah=3) for _ in range(2)]
+    with emulate("jbd", plant=plants[0]) as left, emulate("jbd", plant=plants[1]) as right:
+        packs = "".join(f"[[packs]]\nname = '{n}'\nsource.port = '{e.port}'\n" for n, e in (("l", left), ("r", right)))
+        serve(reading(fixed_path, left, 3600) + broker.table + "ca_file = 'ca.pem'\nallow_set_soc = true\n" + packs)
+        sensor = json.loads(hear("homeassistant/sensor/edgecell_r/soc/config"))
+        assert sensor["device"]["via_device"] == "edgecell_battery" and json.loads(hear(STATE))["packs"] == ["l", "r"]
+        assert [hear(each["topic"], b"online") for each in sensor["availability"]] == [b"online"] * 2
+        right.unplug()
+        hear("edgecell/r/status", b"offline")
+        hear.client.publish("edgecell/l/set_soc", "0.62")
+        until(lambda: json.loads(hear(STATE))["soc"] == pytest.approx(0.62, abs=0.002))
+    assert json.loads(hear(STATE))["left_out_packs"] == {"r": "offline"}
+
+
+def test_two_services_with_one_name_do_not_share_a_client_id():
+    def id_on(port):
+        return client_id_of(Config(model="m", source=Source(kind="jk", port=port)))
+
+    assert id_on("/dev/a") == id_on("/dev/a") != id_on("/dev/b")
