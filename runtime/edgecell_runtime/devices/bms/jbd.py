@@ -3,14 +3,21 @@
 import struct
 from dataclasses import replace
 
+from edgecell_runtime.devices.bms.alarms import AlarmBits
 from edgecell_runtime.devices.bms.base import BmsConfig, BmsReading
 from edgecell_runtime.devices.bms.line import Line, Pace, starts
 
 PACE = Pace(baud=9600, timeout_s=1.0, quiet_s=0.02)
 STATUS, CELLS = 3, 4
 _REQUESTS = {STATUS: bytes.fromhex("DD A5 03 00 FF FD 77"), CELLS: bytes.fromhex("DD A5 04 00 FF FC 77")}
-_STATUS = struct.Struct(">HhHHH9xBBBB")
+_STATUS = struct.Struct(">HhHHH2xIHxBBBB")
 _FREEZING, _UNPLUGGED = 2731, 2431  # in 0.1 K
+_PROTECTIONS = (
+    *("cell overvoltage", "cell undervoltage", "pack overvoltage", "pack undervoltage"),
+    *("too hot to charge", "too cold to charge", "too hot to discharge", "too cold to discharge"),
+    *("charge overcurrent", "discharge overcurrent", "short circuit", "measuring chip faulty"),
+)
+_ALARMS = AlarmBits(faults=dict(enumerate(_PROTECTIONS)), warnings={12: "switched off by its app"})
 
 
 class Driver:
@@ -27,7 +34,8 @@ def status_in(received: bytes) -> tuple[BmsReading, int] | None:
     data = _data_in(received, STATUS)
     if len(data) < _STATUS.size:
         return None
-    pack, current, remaining, nominal, cycles, percent, switches, count, probes = _STATUS.unpack_from(data)
+    pack, current, remaining, nominal, cycles, balancing, alarms, *rest = _STATUS.unpack_from(data)
+    percent, switches, count, probes = rest
     end = _STATUS.size + 2 * probes
     if len(data) < end or not count or percent > 100:
         return None
@@ -44,8 +52,9 @@ def status_in(received: bytes) -> tuple[BmsReading, int] | None:
         remaining_ah=remaining / per_a,
         cycles=cycles,
         switches=(bool(switches & 1), bool(switches & 2)),
+        balancing=bool(balancing),
     )
-    return reading, count
+    return _ALARMS.onto(reading, alarms), count
 
 
 def cells_in(received: bytes, count: int) -> tuple[float, ...] | None:

@@ -2,6 +2,7 @@
 
 import struct
 
+from edgecell_runtime.devices.bms.alarms import AlarmBits
 from edgecell_runtime.devices.bms.base import BmsConfig, BmsReading
 from edgecell_runtime.devices.bms.line import Line, Pace, starts
 
@@ -9,6 +10,7 @@ PACE = Pace(baud=115200, timeout_s=5.0, quiet_s=0.1, tries=3)
 _READ_ALL = bytes.fromhex("4E 57 00 13 00 00 00 00 06 03 00 00 00 00 00 00 68 00 00 01 29")
 _CELLS, _MOSFET, _PROBES, _PACK, _CURRENT, _SOC, _CYCLES = 0x79, 0x80, (0x81, 0x82), 0x83, 0x84, 0x85, 0x87
 _COUNT, _SWITCHES, _MAX_CELL, _MIN_CELL, _CAPACITY, _VERSION = 0x8A, 0x8C, 0x90, 0x93, 0xAA, 0xC0
+_ALARM_BITS, _MAX_DISCHARGE, _MAX_CHARGE = 0x8B, 0x97, 0x99
 # A field does not say how long it is. Those not named here have two bytes.
 SIZES = {
     **dict.fromkeys(bytes.fromhex("85 86 9D A9 AB AC AE AF B1 B3 B8 C0"), 1),
@@ -17,6 +19,20 @@ SIZES = {
 }
 _HEAD, _TAIL = 11, 9
 _NO_PROBE = 140  # and above: its scale ends at -40 °C
+_ALARMS = AlarmBits(
+    faults={
+        1: "MOSFETs too hot",
+        3: "pack undervoltage",
+        4: "too hot",
+        5: "charge overcurrent",
+        6: "discharge overcurrent",
+        8: "box too hot",
+        9: "too cold",
+        10: "cell overvoltage",
+        11: "cell undervoltage",
+    },
+    warnings={0: "SOC low", 2: "voltage high in charge", 7: "cells far apart"},  # 2 is common near full
+)
 
 
 class Driver:
@@ -54,7 +70,7 @@ def _decoded(data: bytes) -> BmsReading | None:
     centiamperes = 10000 - raw if numbers.get(_VERSION) != 1 else raw - 0x8000 if raw & 0x8000 else -raw
     cells_mv = [mv for _, mv in sorted(struct.iter_unpack(">BH", slots))][: numbers.get(_COUNT) or None]
     mosfet_c, *probes_c = (_celsius(numbers.get(tag, _NO_PROBE)) for tag in (_MOSFET, *_PROBES))
-    return BmsReading(
+    reading = BmsReading(
         cell_voltages_v=tuple(mv / 1000 for mv in cells_mv),
         voltage_v=numbers[_PACK] / 100,
         current_a=centiamperes / 100,
@@ -66,7 +82,11 @@ def _decoded(data: bytes) -> BmsReading | None:
         switches=None if switches is None else (bool(switches & 1), bool(switches & 2)),
         max_cell_voltage_v=numbers[_MAX_CELL] / 1000 if _MAX_CELL in numbers else None,
         min_cell_voltage_v=numbers[_MIN_CELL] / 1000 if _MIN_CELL in numbers else None,
+        max_charge_a=numbers.get(_MAX_CHARGE) or None,
+        max_discharge_a=numbers.get(_MAX_DISCHARGE) or None,
+        balancing=None if switches is None else bool(switches & 4),
     )
+    return _ALARMS.onto(reading, numbers.get(_ALARM_BITS, 0))
 
 
 def _celsius(raw: int) -> float | None:

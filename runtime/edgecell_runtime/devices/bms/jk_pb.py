@@ -1,96 +1,161 @@
-"""JK's PB series, the "inverter BMS", on RS485."""
+"""JK's PB series, the "inverter BMS", on RS485. Its boards are asked, unless a master leads their bus."""
 
-import struct
-from collections.abc import Iterator
+import time
+from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
-from edgecell_runtime.devices.bms.base import BmsConfig, BmsReading, adds_up
-from edgecell_runtime.devices.bms.line import Line, Pace, starts
-from edgecell_runtime.devices.transport import DeviceError
+from edgecell_runtime.devices.bms import jk_pb_frames as frames
+from edgecell_runtime.devices.bms.base import BmsConfig, BmsReading
+from edgecell_runtime.devices.bms.extra import Extra
+from edgecell_runtime.devices.bms.jk_pb_frames import IDENTITY, SETTINGS, STATUS, Frame, Settings
+from edgecell_runtime.devices.bms.line import Line, Pace, Unanswered
 
-PACE = Pace(baud=115200, timeout_s=1.0, quiet_s=0.1)
+T = TypeVar("T")
+
+PACE = Pace(baud=115200, timeout_s=1.0, quiet_s=0.1, listen_s=1.5)  # a master sends about five times a second
 MASTER = 0
-HEADER, FRAME_BYTES = bytes.fromhex("55 AA EB 90 02"), 300
-# Modbus function 16, for one register at 0x1620. That only asks for the status; its neighbours change settings.
-_STATUS = bytes.fromhex("10 16 20 00 01")
-_FIELDS = struct.Struct("<6x32HI70xh4xI4xihh7xBiII")
-_NO_PROBE = -2000
-_MASTERS_ROUND = 4  # it takes this many of our whole requests for a master to get round a full bus
+UNHEARD_TIMEOUTS = 30  # a master takes some 4 to 7 s to get round its bus, and a frame may be lost
+_SETTINGS_EVERY_S, _IDENTITY_EVERY_S = 300.0, 3600.0
+_ECHOES = 4  # so many of our requests may still come back from the adapter
+
+
+class MasterHeard(Exception):
+    """Two masters on one bus would talk over each other."""
+
+
+class Boards:
+    """All that are on one line."""
+
+    def __init__(self, line: Line, *, listens: bool = False) -> None:
+        self.listens = listens  # once true, nothing is sent again
+        self._line, self._traffic = line, frames.Traffic()
+        self._sent: deque[bytes] = deque(maxlen=_ECHOES)
+        self._overheard: list[tuple[int, BmsReading]] = []
+        self._settings: dict[int, Settings | None] = {}
+        self._extras: dict[int, tuple[Extra[Settings], Extra[str]]] = {}
+        self._asked: set[int] = set()
+        self._acknowledged = False  # whether this line has ever named a sender
+        self._nameless = 0  # replies that named none
+
+    def arrived(self) -> list[tuple[int, BmsReading]]:
+        """Each address and reading that was overheard since the last call, without waiting for more."""
+        self._hear(self._line.read())
+        overheard, self._overheard = self._overheard, []
+        return [(address, frames.with_settings(each, self._settings.get(address))) for address, each in overheard]
+
+    def listen(self, seconds: float) -> None:
+        """For that long, or until a master is heard."""
+        deadline_s = time.monotonic() + seconds
+        while not self.listens:
+            overdue = time.monotonic() >= deadline_s
+            self._hear(self._line.read())
+            if overdue:
+                break
+
+    def greet(self, address: int) -> None:
+        self._ask(address, STATUS, frames.reading_of)
+
+    def read(self, address: int) -> BmsReading:
+        """Raises `MasterHeard` where it must not ask."""
+        extras = self._extras.pop(address, None) or (  # a board that was lost may come back as another
+            Extra(self._line, partial(self._ask, address, SETTINGS, frames.settings_of), _SETTINGS_EVERY_S),
+            Extra(self._line, partial(self._ask, address, IDENTITY, frames.serial_of), _IDENTITY_EVERY_S),
+        )
+        reading = self._ask(address, STATUS, frames.reading_of)
+        self._extras[address] = settings, serial = extras
+        self._settings[address] = settings.latest() or self._settings.get(address)
+        return replace(frames.with_settings(reading, self._settings[address]), serial=serial.latest() or None)
+
+    def _ask(self, address: int, kind: int, decode: Callable[[Frame], T | None]) -> T:
+        line, request, heard = self._line, frames.request_for(address, kind), False
+        self._asked.add(address)
+        for _ in range(line.pace.tries):
+            self._send(request)
+            deadline_s, size = time.monotonic() + line.pace.timeout_s, 0
+            while True:
+                overdue = time.monotonic() > deadline_s  # before the read: a stalled host still sees what came in time
+                size += len(data := line.read())
+                answered = size not in (0, len(request))
+                ended = overdue or (answered and not data and line.quiet_for(line.pace.timeout_s / 8))
+                for frame in self._hear(data, ended=ended):
+                    if frame.kind == kind and self._is_from(address, frame) and (reply := decode(frame)) is not None:
+                        return reply
+                if self.listens:
+                    raise MasterHeard
+                heard |= answered
+                if ended:
+                    break
+        raise line.unanswered(heard, address)
+
+    def _send(self, request: bytes) -> None:
+        line = self._line
+        if not self._sent:
+            self.listen(line.pace.listen_s)
+        line.drain(self._hear)
+        if self.listens:
+            raise MasterHeard
+        self._traffic.forget()
+        self._sent.append(request)
+        line.write(request)
+
+    def _is_from(self, address: int, frame: Frame) -> bool:
+        """An adapter to one board may pass on no acknowledgements. A lost one is told from that by its recurring."""
+        if frame.sender is not None or self._acknowledged or self._asked != {address}:
+            return frame.sender == address
+        self._nameless += 1
+        return self._nameless > 1
+
+    def _hear(self, data: bytes, *, ended: bool = False) -> list[Frame]:
+        found = []
+        for each in self._traffic.feed(data, ended=ended):
+            if isinstance(each, Frame):
+                self._acknowledged |= each.sender is not None
+                self.listens |= each.sender == MASTER or not self._sent
+                found.append(each)
+            elif each in self._sent:
+                self._sent[self._sent.index(each)] = b""  # an echo, of which there is only one
+            else:
+                self.listens = True
+        if self.listens:
+            for frame in found:
+                self._overhear(frame)
+        return found
+
+    def _overhear(self, frame: Frame) -> None:
+        if frame.sender is None:
+            return
+        if frame.kind == SETTINGS and (settings := frames.settings_of(frame)):
+            self._settings[frame.sender] = settings
+        elif frame.kind == STATUS and (reading := frames.reading_of(frame)):
+            self._overheard.append((frame.sender, reading))
 
 
 class Driver:
     def __init__(self, line: Line, config: BmsConfig) -> None:
         self._line, self.close = line, line.close
         self._address = 1 if config.address is None else config.address
-        self._listens = config.listen or self._address == MASTER
-        self._acknowledged = False  # whether this line has ever named a sender
-        self._first_nameless: int | None = None  # the request whose reply first named none
+        self._boards = Boards(line, listens=is_overheard(config))
 
     def read(self) -> BmsReading:
-        if not self._listens:
-            try:
-                return self._line.ask((sealed(bytes([self._address]) + _STATUS + b"\x02\0\0"),), self._ours_in)
-            except _MasterHeard:
-                self._listens = True
-        for _ in range(_MASTERS_ROUND - 1):
-            with suppress(DeviceError):
-                return self._line.ask((b"",), self._ours_in)
-        return self._line.ask((b"",), self._ours_in)
-
-    def _ours_in(self, received: bytes) -> BmsReading | None:
-        found = list(readings_in(received))
-        senders = {sender for sender, _ in found}
-        self._acknowledged |= bool(senders - {None})
-        if MASTER in senders and not self._listens:
-            raise _MasterHeard
-        # An adapter to one board may pass on no acknowledgements. A lost one is told from that by its not recurring.
-        alone = received[-FRAME_BYTES:].startswith(HEADER) and self._line.quiet_for(self._line.pace.timeout_s / 16)
-        if found and alone and not self._acknowledged:
-            if self._first_nameless not in (None, self._line.requests):
-                return found[-1][1]
-            self._first_nameless = self._line.requests
-        return next((reading for sender, reading in reversed(found) if sender == self._address), None)
+        if not self._boards.listens:
+            with suppress(MasterHeard):
+                return self._boards.read(self._address)
+        deadline_s = time.monotonic() + UNHEARD_TIMEOUTS * self._line.pace.timeout_s
+        while True:
+            overdue = time.monotonic() > deadline_s
+            if reading := dict(self._boards.arrived()).get(self._address):
+                return reading
+            if overdue:
+                raise unheard(self._line, self._address)
 
 
-class _MasterHeard(Exception):
-    """Two masters on one bus would talk over each other."""
+def is_overheard(config: BmsConfig) -> bool:
+    return config.listen or config.address == MASTER
 
 
-def sealed(message: bytes) -> bytes:
-    """With Modbus's CRC."""
-    crc = 0xFFFF
-    for byte in message:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
-    return message + crc.to_bytes(2, "little")
-
-
-def readings_in(received: bytes) -> Iterator[tuple[int | None, BmsReading]]:
-    """Each sound status, with the address in the acknowledgement that follows it."""
-    for at in starts(received, HEADER):
-        frame, after = received[at : at + FRAME_BYTES], received[at + FRAME_BYTES : at + FRAME_BYTES + 9]
-        if len(frame) == FRAME_BYTES and sum(frame[:-1]) % 256 == frame[-1] and (reading := _decoded(frame)):
-            named = (after[:8], after[1:] if after.startswith(b"\0") else b"")  # an adapter may add a zero
-            yield next((each[0] for each in named if each and each == sealed(each[:1] + _STATUS)), None), reading
-
-
-def _decoded(frame: bytes) -> BmsReading | None:
-    """None for the layout of firmware before 11, which has the same header and checksum."""
-    *slots_mv, present, mosfet, pack_mv, current_ma, first, second, percent, left, full, cycles = _FIELDS.unpack_from(
-        frame
-    )
-    cells_v = tuple(mv / 1000 for slot, mv in enumerate(slots_mv) if present >> slot & 1)
-    if not (cells_v and adds_up(cells_v, pack_mv / 1000)) or percent > 100:
-        return None
-    return BmsReading(
-        cell_voltages_v=cells_v,
-        voltage_v=pack_mv / 1000,
-        current_a=current_ma / 1000,
-        temperatures_c=tuple(each / 10 for each in (first, second) if each != _NO_PROBE),
-        soc=percent / 100,
-        capacity_ah=full / 1000,
-        remaining_ah=left / 1000,
-        cycles=cycles,
-        mosfet_c=None if mosfet == _NO_PROBE else mosfet / 10,
-    )
+def unheard(line: Line, address: int) -> Unanswered:
+    return line.error(f"is not heard at address {address}; check its cable, its address, and that the master is on")

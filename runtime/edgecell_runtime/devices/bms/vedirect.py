@@ -2,14 +2,20 @@
 
 import re
 import time
+from dataclasses import replace
 
+from edgecell_runtime.devices.bms.alarms import AlarmBits
 from edgecell_runtime.devices.bms.base import BmsConfig, BmsReading
-from edgecell_runtime.devices.bms.line import Line, Pace
+from edgecell_runtime.devices.bms.line import Line, Pace, Unanswered
 
 PACE = Pace(baud=19200, timeout_s=1.5, tries=3)
 _END = b"\r\nChecksum\t"
 _LONGEST_BLOCK = 1024
 _LEAST_DEPTH = 0.1  # nearer full, the charge used says too little of the capacity
+_ALARMS = AlarmBits(
+    faults={0: "pack undervoltage", 1: "pack overvoltage", 5: "too cold", 6: "too hot", 7: "midpoint off centre"},
+    warnings={2: "SOC low", 3: "second battery low", 4: "second battery high"},
+)
 
 
 class Driver:
@@ -20,15 +26,21 @@ class Driver:
         deadline_s = time.monotonic() + self._line.pace.tries * self._line.pace.timeout_s
         while not (readings := self.arrived()):
             if time.monotonic() > deadline_s:
-                raise self._line.error("sends no voltage and current; check its cable, and that it is a shunt")
+                raise unheard(self._line)
         return readings[-1]
 
     def arrived(self) -> list[BmsReading]:
         """Those since the last call, without waiting for more."""
         blocks = self._blocks.feed(self._line.read())
-        if any("PPV" in fields for fields in blocks):
-            raise self._line.error("is a solar charger, whose current is not the battery's; use a shunt")
+        for fields in blocks:
+            if "PPV" in fields or ("CS" in fields and not fields.keys() & {"CE", "SOC"}):
+                charger = "solar charger" if "PPV" in fields else "charger"
+                raise self._line.error(f"is a {charger}, whose current is not the battery's; use a shunt")
         return [reading for fields in blocks if (reading := reading_of(fields))]
+
+
+def unheard(line: Line) -> Unanswered:
+    return line.error("sends no voltage and current; check its cable, and that it is a shunt")
 
 
 class Blocks:
@@ -67,11 +79,15 @@ def reading_of(fields: dict[str, str]) -> BmsReading | None:
         return None
     soc = numbers["SOC"] / 1000 if 0 <= numbers.get("SOC", -1) <= 1000 else None
     deep = soc is not None and soc <= 1 - _LEAST_DEPTH and numbers.get("CE", 0) < 0
-    return BmsReading(
+    reading = BmsReading(
         cell_voltages_v=(),
         voltage_v=voltage_v,
         current_a=current_a,
         temperatures_c=(float(numbers["T"]),) if "T" in numbers else (),
         soc=soc,
         capacity_ah=float(f"{numbers['CE'] / (numbers['SOC'] - 1000):.3g}") if deep else None,
+        used_ah=max(-numbers["CE"], 0) / 1000 if "CE" in numbers else None,
     )
+    if fields.get("Alarm", "").upper() == "ON" and not numbers.get("AR"):
+        return replace(reading, alarms=("alarm without a reason",))
+    return _ALARMS.onto(reading, max(numbers.get("AR", 0), 0))

@@ -1,6 +1,7 @@
 """Replies of real devices, through the drivers."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
@@ -50,7 +51,10 @@ def test_jk_pb(captures, driver):
     for (reply,), recorded in captures("jk_55aa", 7):
         address = recorded.get("address", 1)
         ends = (lambda _, reply=reply: reply, bytes) if address else (None, lambda reply=reply: reply)
-        check(driver("jk-pb", *ends, address=address)[0].read(), recorded)
+        reading = driver("jk-pb", *ends, address=address)[0].read()
+        check(replace(reading, temperatures_c=reading.temperatures_c[:2]), recorded)
+        assert max(reading.temperatures_c, default=0) - min(reading.temperatures_c, default=0) < 2
+        assert all(reading.switches) != bool(reading.alarms)
 
 
 def test_jbd(captures, driver):

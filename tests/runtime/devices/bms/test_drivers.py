@@ -1,6 +1,7 @@
 import itertools
 import struct
 from contextlib import closing, suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,16 +13,16 @@ from edgecell_hil.emulators.bms.vedirect import block
 from edgecell_hil.faults import Fault, Injector
 from edgecell_runtime.devices import DeviceError, open_bms
 from edgecell_runtime.devices.bms import daly, jk, jk_pb, vedirect
-from edgecell_runtime.devices.bms.base import BMS_KINDS
+from edgecell_runtime.devices.bms.jk_pb_frames import sealed
 
 # All that each driver may ever send, from the makers' documents.
 REQUESTS = {
     "jk": ["4e5700130000000006030000000000006800000129"],
-    "jk-pb": ["011016200001020000d6f1"],
+    "jk-pb": ["011016200001020000d6f1", "0110161e0001020000d22f", "0110161c0001020000d3cd"],
     "jbd": ["dda50300fffd77", "dda50400fffc77"],
     "daly": [
         f"a5{host:x}{command:x}08{0:016}{(0xAD + host + command) % 256:02x}"
-        for host, command in itertools.product((0x40, 0x80), (0x90, 0x93, 0x94, 0x95, 0x96))
+        for host, command in itertools.product((0x40, 0x80), (0x90, 0x93, 0x94, 0x95, 0x96, 0x97, 0x98))
     ],
     "vedirect": [],
 }
@@ -43,9 +44,10 @@ def ends(meter):
     return (meter.receive, unasked if meter.kind == "vedirect" else bytes)
 
 
-@pytest.mark.parametrize("kind", BMS_KINDS)
+@pytest.mark.parametrize("kind", REQUESTS)
 @pytest.mark.parametrize(("current_a", "temperature_c"), [(-25, 21), (40, -7), (0.05, 21)])
-def test_each_emulator_is_read_on_its_port(kind, current_a, temperature_c):
+def test_each_emulator_is_read_on_its_port(kind, current_a, temperature_c, monkeypatch):
+    monkeypatch.setattr(jk_pb, "PACE", replace(jk_pb.PACE, listen_s=0, quiet_s=0))
     battery = HouseBattery(cells=8, capacity_ah=100, soc=0.4, current_a=current_a, temperature_c=temperature_c)
     with emulate(kind, plant=battery) as emulator, closing(open_bms(emulator.config)) as bms:
         reading, true_v = bms.read(), emulator.plant.pack.voltage_v
@@ -73,7 +75,7 @@ class Noisy:
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("kind", BMS_KINDS)
+@pytest.mark.parametrize("kind", REQUESTS)
 def test_a_thousand_link_faults_give_no_wrong_value_and_no_other_request(driver, kind):
     right = driver(kind, *ends(device(kind)))[0].read()
     kinds = ["corrupt", "lose", "split"] + ["delay"] * (kind != "vedirect")  # a delay lasts until the next request
@@ -90,7 +92,11 @@ def test_a_thousand_link_faults_give_no_wrong_value_and_no_other_request(driver,
         tries += 1
         with suppress(DeviceError):
             readings.append(bms.read())
-    assert set(readings) == {right} and len(readings) > 0.4 * tries and min(injector.injected.values()) > 100
+    wrong = {
+        name for each in set(readings) for name, value in vars(each).items() if value not in (None, vars(right)[name])
+    }
+    assert not wrong and right in readings  # what takes a request of its own may be missing
+    assert len(readings) > 0.4 * tries and min(injector.injected.values()) > 100
     assert set(spy) <= set(REQUESTS[kind]) and bool(spy) == (kind != "vedirect")
 
 
@@ -162,7 +168,7 @@ def test_a_dalys_sign_and_address_are_found(driver, above, hosts, current_a):
     data = meter._data()
     meter._data = lambda: data | {daly.STATE: [bytes([3 - data[daly.STATE][0][0]]) + data[daly.STATE][0][1:]]}
     bms.read(), bms.read()  # two turns of the current between the two questions outvote one reading
-    assert len(wire.sent) == 10 and bms.read().current_a == -1.01 * current_a
+    assert len(wire.sent) == 14 and bms.read().current_a == -1.01 * current_a
 
 
 def test_a_daly_may_count_frames_from_zero_and_have_no_probe(driver):
@@ -176,7 +182,7 @@ def test_a_daly_may_count_frames_from_zero_and_have_no_probe(driver):
 
 
 def acknowledged(address, **battery):
-    return device("jk-pb", **battery).status() + b"\0" + jk_pb.sealed(bytes([address, 16, 22, 32, 0, 1])) + b"\0"
+    return device("jk-pb", **battery).status() + b"\0" + sealed(bytes([address, 16, 22, 32, 0, 1])) + b"\0"
 
 
 @pytest.mark.parametrize(("config", "cells"), [({"address": 0}, 4), ({"address": 2, "listen": True}, 6)])
@@ -197,7 +203,7 @@ def test_a_jk_pb_of_the_older_layout_is_refused(driver):
     frame[54:-17], frame[-1] = frame[70:-1], 0  # 24 slots for cells, not 32
     frame[-1] = sum(frame) % 256
     with pytest.raises(DeviceError, match="nothing that can be read"):
-        driver("jk-pb", lambda _: bytes(frame) + jk_pb.sealed(bytes([1, 16, 22, 32, 0, 1])))[0].read()
+        driver("jk-pb", lambda _: bytes(frame) + sealed(bytes([1, 16, 22, 32, 0, 1])))[0].read()
 
 
 def test_a_shunts_hex_messages_unknown_values_and_any_checksum_byte():
@@ -215,7 +221,7 @@ def test_a_solar_charger_is_not_taken_for_a_shunt(driver):
         driver("vedirect", None, lambda: block({"V": 13000, "I": 5000, "PPV": 70}))[0].read()
 
 
-@pytest.mark.parametrize("kind", BMS_KINDS)
+@pytest.mark.parametrize("kind", REQUESTS)
 def test_silence_is_an_error(driver, kind):
     with pytest.raises(DeviceError, match=r"does not answer|sends no voltage"):
         driver(kind, lambda request: request)[0].read()
