@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from edgecell_hil.emulators import emulate
     from edgecell_hil.plants.house_battery import HouseBattery
     from edgecell_hil.plants.lithium import LithiumPack, simulated_logs
+    from edgecell_hil.plants.parallel_packs import ParallelPacks
     from edgecell_hil.runs.harness import run_scenario
     from edgecell_hil.runs.results import write_junit, write_trace
     from edgecell_hil.runs.run import Run, Trainer
@@ -27,6 +28,7 @@ __all__ = [
     "LimitError",
     "Limits",
     "LithiumPack",
+    "ParallelPacks",
     "Run",
     "Scenario",
     "Step",

@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 from edgecell_hil.emulators.batlab import Batlab
+from edgecell_hil.emulators.bms.bus import SharedBus
 from edgecell_hil.emulators.bms.daly import Daly
 from edgecell_hil.emulators.bms.jbd import Jbd
 from edgecell_hil.emulators.bms.jk import Jk
@@ -17,6 +18,8 @@ from edgecell_hil.emulators.bms.jk_pb import JkPb
 from edgecell_hil.emulators.bms.vedirect import SmartShunt
 from edgecell_hil.emulators.keithley2400 import Keithley2400
 from edgecell_hil.emulators.pumps import Masterflex, ModbusDrive
+from edgecell_hil.plants.house_battery import HouseBattery
+from edgecell_hil.plants.parallel_packs import ParallelPacks
 from edgecell_runtime.errors import InputError
 
 
@@ -34,18 +37,22 @@ class Instrument(Protocol):
     def receive(self, data: bytes) -> bytes: ...
 
 
+BMSS = {each.kind: each for each in (Jk, JkPb, Jbd, Daly, SmartShunt)}
 DEVICES: dict[str, Callable[[Any], Instrument]] = {
     "keithley2400": Keithley2400,
     "batlab": Batlab,
     "masterflex": Masterflex,
     "modbus-pump": ModbusDrive,
-    **{each.kind: each for each in (Jk, JkPb, Jbd, Daly, SmartShunt)},
+    **{str(kind): each for kind, each in BMSS.items()},
 }
 _UNASKED_S = 0.02  # how often a device that speaks unasked gets its turn
 
 
 class Emulator:
-    """An instrument at `port`, which `config` drives. What it shows is as of the clock's present time."""
+    """An instrument at `port`, which `config` drives. What it shows is as of the clock's present time.
+
+    `configs` has one for each board of a bus.
+    """
 
     def __init__(self, instrument: Instrument, clock: Callable[[], float]) -> None:
         if not hasattr(os, "openpty"):
@@ -63,6 +70,7 @@ class Emulator:
         self._woken, self._wake = os.pipe()
         self.port = os.ttyname(self._far)
         self.config = replace(instrument.config, port=self.port)
+        self.configs = [replace(each, port=self.port) for each in getattr(instrument, "configs", [self.config])]
         self._thread = threading.Thread(target=self._serve, name=f"emulator on {self.port}", daemon=True)
         self._plugged = True
         self._thread.start()
@@ -71,6 +79,12 @@ class Emulator:
     def plant(self) -> Any:
         self.catch_up()
         return self._instrument.plant
+
+    @property
+    def device(self) -> Any:
+        """A BMS, whose switches, alarms, limits and identity can be set; or a bus, which has them as `boards`."""
+        self.catch_up()
+        return self._instrument
 
     @property
     def output_on(self) -> bool:
@@ -113,15 +127,20 @@ class Emulator:
 
 
 @contextmanager
-def emulate(device: str, *, clock: Callable[[], float] = time.monotonic, plant: Any = None) -> Iterator[Emulator]:
+def emulate(
+    device: str, *, clock: Callable[[], float] = time.monotonic, plant: Any = None, master: bool = False
+) -> Iterator[Emulator]:
     """Serve one of `DEVICES`. Its only time is `clock`, in seconds, which may jump ahead.
 
     `plant` is a one-cell `LithiumPack` for a cycler, a `VanadiumBattery` for a pump, or a `HouseBattery` for a BMS.
-    The emulator steps it.
+    The emulator steps it. `ParallelPacks` makes a bus of a jk-pb or a daly, and `master` lets a jk-pb lead its bus.
     """
     if device not in DEVICES:
         raise InputError(f"there is no emulator of {device!r}; choose from {', '.join(DEVICES)}")
-    emulator = Emulator(DEVICES[device](plant), clock)
+    if master or isinstance(plant, ParallelPacks):
+        emulator = Emulator(SharedBus(device, plant or HouseBattery(), master=master), clock)
+    else:
+        emulator = Emulator(DEVICES[device](plant), clock)
     try:
         yield emulator
     finally:

@@ -27,12 +27,7 @@ class HouseBattery:
         current_a: float | None = None,
         temperature_c: float = 21.0,
     ) -> None:
-        if chemistry not in CHEMISTRIES:
-            raise InputError(f"the simulated chemistries are {' and '.join(CHEMISTRIES)}, not {chemistry!r}")
-        if not (1 <= cells <= 32 and 1 <= capacity_ah <= 2000 and 0 <= soc <= 1 and -30 < temperature_c <= 60):
-            raise InputError("a simulated battery has 1 to 32 cells, 1 to 2000 Ah, a SOC of 0 to 1, and -29 to 60 °C")
-        if current_a is not None and not abs(current_a) <= min(5 * capacity_ah, 320):
-            raise InputError(f"the current must be within 5C and 320 A, not {current_a:g} A")
+        check_battery(cells, chemistry, capacity_ah, soc, current_a, temperature_c)
         unlike = np.random.default_rng(0).uniform(-1, 1, (2, cells))
         self.pack = LithiumPack(
             capacity_ah=CAPACITY_AH * (1 + 0.01 * unlike[0]),
@@ -41,6 +36,7 @@ class HouseBattery:
             chemistry=chemistry,
         )
         self.capacity_ah, self.held_a = capacity_ah, current_a
+        self.switches = (True, True)  # whether it may charge, and discharge
         self._time_s, self._charging = 0.0, False
         self._step(0.0)
 
@@ -60,5 +56,17 @@ class HouseBattery:
             c_rate = min(_CHARGER_C_RATE, (_FULL - soc.max()) * 3600 / _TAPER_S)
         else:
             c_rate = -_LOADS_C_RATE[int(self._time_s / _LOAD_S) % len(_LOADS_C_RATE)]
+        c_rate *= self.switches[0 if c_rate > 0 else 1]
         self.current_a, self._time_s = float(np.clip(c_rate * self.capacity_ah, -320, 320)), self._time_s + step_s
         self.pack.step(self.current_a / self.capacity_ah * CAPACITY_AH, step_s)
+
+
+def check_battery(
+    cells: int, chemistry: str, capacity_ah: float, soc: float, current_a: float | None, temperature_c: float
+) -> None:
+    if chemistry not in CHEMISTRIES:
+        raise InputError(f"the simulated chemistries are {' and '.join(CHEMISTRIES)}, not {chemistry!r}")
+    if not (1 <= cells <= 32 and 1 <= capacity_ah <= 2000 and 0 <= soc <= 1 and -30 < temperature_c <= 60):
+        raise InputError("a simulated battery has 1 to 32 cells, 1 to 2000 Ah, a SOC of 0 to 1, and -29 to 60 °C")
+    if current_a is not None and not abs(current_a) <= min(5 * capacity_ah, 320):
+        raise InputError(f"the current must be within 5C and 320 A, not {current_a:g} A")

@@ -6,6 +6,7 @@ something to get wrong.
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from typing import Literal
 
@@ -86,6 +87,13 @@ class LithiumPack:
     @property
     def ocv_v(self) -> Floats:
         return self.chemistry.ocv(self.soc, self.temperature_c)
+
+    def voltage_after(self, current_a: float | Floats, elapsed_s: float) -> Floats:
+        """What `step` would return, with no change to the cells."""
+        trial = copy(self)
+        trial._branches_v, trial._surface = self._branches_v.copy(), self._surface.copy()
+        trial._hysteresis = self._hysteresis.copy()
+        return trial.step(current_a, elapsed_s)
 
     def step(self, current_a: float | Floats, elapsed_s: float) -> Floats:
         """Hold a current (positive charges) for a time, and return the voltages at the end of it."""

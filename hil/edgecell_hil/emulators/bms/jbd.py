@@ -26,8 +26,10 @@ class Jbd(Meter):
         scaled = (self.current_a, self.remaining_ah, self.plant.capacity_ah)
         current, remaining, nominal = (round(each * (10 if coarse else 100)) for each in scaled)
         tenths_k = round(10 * self.temperature_c) + 2731
-        head = struct.pack(">HhHH10x", round(100 * self.voltage_v), current, remaining, nominal)
-        rest = struct.pack(">5B2H", 0x23, round(100 * self.soc), 3, count, 2, tenths_k, tenths_k + 2)
+        head = struct.pack(">HhHH4x", round(100 * self.voltage_v), current, remaining, nominal)
+        head += struct.pack(">H2xH", self.balancing, self.alarm_bits)
+        switches = self.switches[0] + 2 * self.switches[1]
+        rest = struct.pack(">5B2H", 0x23, round(100 * self.soc), switches, count, 2, tenths_k, tenths_k + 2)
         return head + rest + struct.pack(">BHHHH", 0x80 * coarse, 0, nominal, remaining, 0)
 
 

@@ -11,7 +11,7 @@ class SmartShunt(Meter):
         return None
 
     def unasked(self) -> bytes:
-        if self.time_s - self._sent_s < 1:
+        if self.silent or self.time_s - self._sent_s < 1:
             return b""
         self._sent_s = max(self._sent_s + 1, self.time_s - 0.5)
         used_mah = round(1000 * (self.remaining_ah - self.plant.capacity_ah))
@@ -24,7 +24,8 @@ class SmartShunt(Meter):
             "CE": used_mah,
             "SOC": round(1000 * self.soc),
             "TTG": round(-60 * self.remaining_ah / self.current_a) if self.current_a < 0 else -1,
-            "Alarm": "OFF",
+            "Alarm": "ON" if self.alarm_bits else "OFF",
+            "AR": self.alarm_bits,
             "BMV": "SmartShunt 500A/50mV",
             "FW": "0414",
         }
