@@ -8,6 +8,7 @@ import pytest
 import serial
 
 from edgecell_runtime.devices import BmsConfig, open_bms
+from edgecell_runtime.devices.bms.opening import find_packs
 
 
 @pytest.mark.parametrize(("stop", "options"), [(signal.SIGINT, []), (signal.SIGTERM, ["--json", "--speed", "10"])])
@@ -33,6 +34,9 @@ def test_emulate_prints_its_port_and_serves_clients_until_stopped(stop, options)
         (["batlab", "--speed", "nan"], "above 0"),
         (["batlab", "--soc", "1"], "a BMS only"),
         (["jk", "--cells", "30"], "up to 24"),
+        (["jbd", "--packs", "2"], "shares a bus"),
+        (["daly", "--master"], "only a jk-pb"),
+        (["jk-pb", "--packs", "16"], "up to 15"),
     ],
 )
 def test_emulate_refuses_bad_arguments_in_one_line(cli, arguments, cause):
@@ -53,3 +57,14 @@ def test_a_bms_is_emulated_with_the_battery_that_is_asked_for():
             server.kill()
     assert (len(reading.cell_voltages_v), reading.capacity_ah, reading.soc) == (4, 100, 0.3)
     assert (reading.current_a, reading.temperatures_c[0]) == (-10.1, -5)
+
+
+@pytest.mark.long
+def test_a_bus_with_a_master_is_emulated():
+    command = [sys.executable, "-m", "edgecell", "emulate", "jk-pb", "--packs", "3", "--master", "--speed", "20"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as server:
+        try:
+            found = find_packs(server.stdout.readline().decode().strip(), None, None, None, print)
+        finally:
+            server.kill()
+    assert [(config.address, reading.capacity_ah) for config, reading in found] == [(0, 280), (1, 230), (2, 308)]

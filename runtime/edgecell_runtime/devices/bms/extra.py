@@ -8,7 +8,7 @@ from edgecell_runtime.devices.bms.line import Line, Unanswered
 
 T = TypeVar("T")
 
-_PATIENCE = 0.3  # of the line's timeout: the board has just answered, so it is awake
+_PATIENCE = 0.25  # of the line's timeout: the board has just answered, so it is awake
 _MISSES = 3  # in a row, before it is asked ever more rarely
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 10.0, 600.0
 
@@ -24,7 +24,7 @@ class Extra(Generic[T]):
         if time.monotonic() < self._due_s:
             return self._value
         try:
-            with self._line.hurried(_PATIENCE, tries=1):
+            with self._line.hurried(_PATIENCE, tries=2):
                 self._value = self._ask()
             self._due_s, self._misses, self._pause_s = time.monotonic() + self._every_s, 0, _FIRST_PAUSE_S
         except Unanswered:
