@@ -23,6 +23,7 @@ _KINDS = {
     "log": ((), ("estimator", "gauge", "sensors", "criteria", "limits"), ("voltage", "current", "temperature")),
     "pack": ((), ("estimator", "gauge", "sensors", "criteria", "limits"), ("voltage", "current", "temperature")),
     "flow": ((), ("pump", "criteria"), ("voltage", "current", "flow", "pump")),
+    "bank": ((), ("criteria",), ()),
     "cycler": (
         ("steps", "limits"),
         ("bench", "characterise", "estimator", "criteria"),
@@ -122,6 +123,43 @@ class Flow:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Mishap:
+    kind: Literal["switch-off", "drop-out", "kill"]  # of a pack, of the bus, and of the service
+    at_s: int
+    until_s: int
+    pack: int | None = None  # from 1
+
+    def __post_init__(self) -> None:
+        if (self.pack is not None) != (self.kind == "switch-off"):
+            raise InputError("a switch-off, and no other mishap, needs a pack")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bank:
+    """Simulated packs in parallel behind JK-PBs on one bus, which the service reads."""
+
+    capacities_ah: tuple[float, ...] = (280.0, 230.0, 304.0)
+    cells: int = 16
+    chemistry: ChemistryName = "lfp"
+    soc: float = 0.6
+    temperature_c: float = 21.0
+    drift_a: float = 0.0  # of each BMS's own count
+    duration_s: int = 7 * 86400
+    step_s: int = 60
+    save_s: float = 600.0  # the service's
+    mishaps: tuple[Mishap, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_ranges("bank.", self, step_s=(1, 600), duration_s=(self.step_s, 366 * 86400), save_s=(0, 86400))
+        check_ranges("bank.", self, drift_a=(-10, 10))
+        for each in self.mishaps:
+            if not 0 < each.at_s < each.until_s < self.duration_s:
+                raise InputError(f"a {each.kind} needs 0 < at_s < until_s < bank.duration_s")
+            if each.pack is not None and not 1 <= each.pack <= len(self.capacities_ah):
+                raise InputError(f"the bank has no pack {each.pack}; they count from 1")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Cycling:
     sample_s: float = 1.0
     temperature_c: float | None = None  # of the room, for the log of a cycler that reads none
@@ -185,12 +223,13 @@ class Scenario:
     faults: tuple[Fault, ...] = ()
     sensors: Sensors = field(default_factory=Sensors)
     criteria: Criteria | None = None  # the defaults apply where there is a truth to judge by
+    bank: Bank | None = None
 
     def __post_init__(self) -> None:
         check_ranges("", self, seed=(0, 2**63))
         kinds = [kind for kind in _KINDS if getattr(self, kind)]
         if len(kinds) != 1:
-            raise InputError("give exactly one of [log], [pack], [flow] and [cycler]")
+            raise InputError("give exactly one of [log], [pack], [flow], [bank] and [cycler]")
         if self.characterise and self.cycler:
             steps, limits = self.characterise.plan(self.cycler)
             object.__setattr__(self, "steps", self.steps or steps)
@@ -202,6 +241,8 @@ class Scenario:
             given = getattr(self, name) not in (None, (), Estimation(), Sensors())
             if given != (name in needed) and name not in allowed:
                 raise InputError(f"a [{kinds[0]}] scenario {'takes no' if given else 'needs'} [{name}]")
+        if self.bank and self.faults:
+            raise InputError("a [bank] scenario takes [[bank.mishaps]], and no [[faults]]")
         for fault in self.faults:
             if fault.on not in (*places, "board") or (fault.on == "pump" and not self.pump):
                 raise InputError(f"this scenario has no {fault.on} for a {fault.kind} fault to be on")
@@ -210,8 +251,8 @@ class Scenario:
         if self.criteria and self.criteria.min_coverage is not None and not (self.log or self.pack):
             raise InputError("criteria.min_coverage applies to a [log] or [pack] scenario only")
         sleeps = self.pack is not None and self.pack.duty == "sleep"
-        if self.criteria and self.criteria.max_count_error is not None and not (sleeps and self.gauge):
-            raise InputError('criteria.max_count_error needs pack.duty = "sleep" and a [gauge]')
+        if self.criteria and self.criteria.max_count_error is not None and not (self.bank or (sleeps and self.gauge)):
+            raise InputError('criteria.max_count_error needs pack.duty = "sleep" and a [gauge], or a [bank]')
         if self.estimator.uses_battery and not (self.log or self.pack):
             raise InputError("estimator.sleep_current_a and save_interval_s apply to a [log] or [pack] scenario only")
         if self.gauge and self.estimator.method != "kalman":

@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from edgecell.reports.bank_run import bank_sections
 from edgecell.reports.flow_run import flow_sections
 from edgecell.reports.page import Badge, Notes, Page, Section, Table
 from edgecell.reports.plot import Plot, Series, time_axis
@@ -28,6 +29,8 @@ def hil_page(run: Run) -> Page:
 def _sections(run: Run) -> list[Section]:
     if run.scenario.flow:
         return flow_sections(run)
+    if run.scenario.bank:
+        return bank_sections(run)
     return [
         Section("What the firmware answered", _answers(run) if "soc" in run.trace else []),
         Section("Its gauge", _gauge(run) if run.scenario.gauge else []),

@@ -40,7 +40,7 @@ class Member:
     def __init__(self, capacity_ah: float) -> None:
         self.capacity_ah = capacity_ah  # its nameplate's
         self.switches = (True, True)  # whether it may charge, and discharge
-        self.current_a = self.charged_ah = self.discharged_ah = 0.0
+        self.current_a = self.charged_ah = self.discharged_ah = self.charged_kwh = self.discharged_kwh = 0.0
         self.remaining_ah = self.full_ah = 0.0  # until its first cell is empty, from now and from full
 
 
@@ -101,8 +101,11 @@ class ParallelPacks:
             member.pack = Cells(socs[i], volts[i], celsius[i], cells.chemistry)
             member.current_a = float(self._currents_a[i])
             member.remaining_ah, member.full_ah = float(left_ah[i]), float(left_ah[i] + room_ah[i])
-            member.charged_ah += max(member.current_a, 0) * step_s / 3600
-            member.discharged_ah += max(-member.current_a, 0) * step_s / 3600
+            in_ah, out_ah = (max(sign * member.current_a, 0) * step_s / 3600 for sign in (1, -1))
+            member.charged_ah += in_ah
+            member.discharged_ah += out_ah
+            member.charged_kwh += in_ah * self.voltage_v / 1000
+            member.discharged_kwh += out_ah * self.voltage_v / 1000
 
     def _wanted_a(self) -> float:
         day, second = divmod(int(_START_S + self._time_s), _DAY_S)

@@ -8,6 +8,7 @@ import numpy as np
 
 from edgecell_hil.faults import Injector
 from edgecell_hil.plants.lithium import simulated_logs
+from edgecell_hil.runs.bank.running import run_bank
 from edgecell_hil.runs.bench import run_bench
 from edgecell_hil.runs.flow import run_flow
 from edgecell_hil.runs.limits import Driven, lifted
@@ -57,6 +58,8 @@ def run_scenario(
         model = load_model(scenario.model)
     if scenario.flow:
         run = run_flow(scenario, model, target, trainer, report, ending)
+    elif scenario.bank:
+        run = run_bank(scenario, model, target, report, ending)
     elif scenario.cycler:
         run = run_bench(scenario, model, target, trainer, report, ending, Path(trace_path) if trace_path else None)
     else:

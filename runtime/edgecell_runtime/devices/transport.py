@@ -16,7 +16,7 @@ if sys.platform != "win32":
 
         _PORT_ERRORS += (termios.error,)  # pyserial lets this one through, and it is no OSError
 
-_POLL_S = 0.005
+POLL_S = 0.005
 _WRITE_TIMEOUT_S = 2.0
 
 
@@ -45,7 +45,7 @@ class SerialTransport:
                 baudrate=baud,
                 parity=parity,
                 stopbits=stop_bits,
-                timeout=_POLL_S,
+                timeout=POLL_S,
                 write_timeout=_WRITE_TIMEOUT_S,
                 exclusive=True,
             )

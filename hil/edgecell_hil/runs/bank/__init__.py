@@ -1,0 +1,1 @@
+"""The real service on an emulated bank, in simulated time."""
