@@ -34,6 +34,8 @@ def test_paths_are_relative_to_the_file_however_it_was_saved(tmp_path, encoding)
         ("[pack]\n[estimator]\nsleep_current_a = 0.001", "estimator.sleep_current_a must be from"),
         ("[pack]\n[estimator]\nmethod = 'counting'\nsave_interval_s = 60", "kalman"),
         ("[pack]\n[criteria]\nmax_count_error = 0.1", "needs pack.duty"),
+        ("[[bank.mishaps]]\nkind = 'kill'\nat_s = 9\nuntil_s = 5", "at_s < until_s"),
+        ("[[bank.mishaps]]\nkind = 'switch-off'\nat_s = 1\nuntil_s = 5\npack = 4", "no pack 4"),
         ("[flow]\n[gauge]", r"takes no \[gauge\]"),
         ("[log]\npath = 'a.csv'\ninitial_soc = 1", "both log.initial_soc and log.capacity_ah"),
     ],

@@ -115,7 +115,7 @@ def _setup(run: Run) -> Table:
     if scenario.model:
         rows.insert(0, ("model", scenario.model))
     for name, table in asdict(scenario).items():
-        unused = ("estimator", "sensors") if scenario.flow or run.model_id is None else ()
+        unused = ("estimator", "sensors") if scenario.flow or scenario.bank or run.model_id is None else ()
         if isinstance(table, dict) and name not in unused:
             settings = (f"{key} = {value}" for key, value in table.items() if value is not None)
             rows.append((name, ", ".join(settings)))

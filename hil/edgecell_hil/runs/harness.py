@@ -59,7 +59,7 @@ def run_scenario(
     if scenario.flow:
         run = run_flow(scenario, model, target, trainer, report, ending)
     elif scenario.bank:
-        run = run_bank(scenario, model, target, report, ending)
+        run = run_bank(scenario, model, target, trainer, report, ending)
     elif scenario.cycler:
         run = run_bench(scenario, model, target, trainer, report, ending, Path(trace_path) if trace_path else None)
     else:

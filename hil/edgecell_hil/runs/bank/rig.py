@@ -47,7 +47,9 @@ class Rig:
         self._config, self._said, self._clock_path = (folder / each for each in ("bank.toml", "said.txt", "clock"))
         if model is not None:
             save_model(model, folder / _MODEL)
-        self._config.write_text(_config_of(bank, os.ttyname(self._far), broker_port, model is not None), encoding="utf-8")
+        self._config.write_text(
+            _config_of(bank, os.ttyname(self._far), broker_port, model is not None), encoding="utf-8"
+        )
         self._clock = np.memmap(self._clock_path, np.float64, "w+", shape=1)
         self._held = b""  # the request that starts the next round
 
@@ -108,7 +110,7 @@ class Rig:
 
 
 def _config_of(bank: Bank, port: str, broker_port: int, has_model: bool) -> str:
-    """The service is told only the nameplates."""
+    """The service is told only the nameplates. Without a model it has the chemistry's preset."""
     lines = [
         f'name = "{NAME}"',
         f'model = "{_MODEL}"' if has_model else f'chemistry = "{bank.chemistry}"',

@@ -1,16 +1,19 @@
 """Take a bank and its service through their mishaps."""
 
 import importlib.util
+import os
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from edgecell_export import quantise
+from edgecell_hil.plants.lithium import simulated_logs
 from edgecell_hil.runs.bank.broker import Received, mosquitto, subscribed
 from edgecell_hil.runs.bank.judging import column, judge_announcements, judge_soc, judge_totals
 from edgecell_hil.runs.bank.rig import NAME, Rig
 from edgecell_hil.runs.bank.truth import TOTALS, Truth
-from edgecell_hil.runs.run import Run
+from edgecell_hil.runs.run import Run, Trainer
 from edgecell_hil.scenario import Bank, Criteria, Scenario
 from edgecell_hil.stopping import Ending
 from edgecell_hil.verdicts import Verdict
@@ -24,7 +27,12 @@ _MOST_NOTES = 30
 
 
 def run_bank(
-    scenario: Scenario, model: Model | None, target: str, report: Callable[[str], None], ending: Ending
+    scenario: Scenario,
+    model: Model | None,
+    target: str,
+    trainer: Trainer,
+    report: Callable[[str], None],
+    ending: Ending,
 ) -> Run:
     assert scenario.bank is not None
     if target != "host":
@@ -33,12 +41,16 @@ def run_bank(
         raise InputError(f"{scenario.name} needs paho-mqtt; install the runtime's extra `mqtt`")
     bank, received, truth, criteria = scenario.bank, Received(), Truth(), scenario.criteria or Criteria()
     said: list[str] = []
+    files = {}
+    if model is None:
+        files["fitted_cell.json"] = model = trainer.fit_cell(simulated_logs(chemistry=bank.chemistry))
+    fixed = quantise(model)  # several times as fast in the service
     with ending.caught(), ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         port = stack.enter_context(mosquitto(folder))
         stack.enter_context(subscribed(port, received))
-        rig = stack.enter_context(closing(Rig(bank, scenario.seed, folder, port, model)))
-        stack.callback(lambda: said.extend(rig.said()))
+        rig = stack.enter_context(closing(Rig(bank, scenario.seed, folder, port, fixed)))
+        stack.callback(lambda: said.extend(each.replace(f"{folder}{os.sep}", "") for each in rig.said()))
         _live(bank, rig, received, truth, report)
     reports = received.reports.get(NAME, [])
     trace = {key: column(reports, key) for key in ("time_s", "current_a", "voltage_v", "soc", "soc_sigma", *TOTALS)}
@@ -53,10 +65,12 @@ def run_bank(
     return Run(
         scenario=scenario,
         target=target,
+        model_id=fixed.model_id,
         truth="the simulated packs that are switched on",
         trace=trace,
         verdicts=tuple(verdicts),
         notes=tuple(notes),
+        files=files,
     )
 
 
