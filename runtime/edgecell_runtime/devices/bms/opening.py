@@ -30,7 +30,19 @@ _ROUNDS = 2  # of a master's are heard whole, as a frame may be lost
 
 def open_bms(config: BmsConfig, *, wrap: Wrap | None = None) -> Bms:
     """Open the port, and send nothing yet. `wrap` goes around the port, to inject faults."""
+    if config.device == "bluetooth":
+        from edgecell_runtime.devices.bms.bluetooth.driver import Driver
+
+        return Driver(config, wrap)
     return _protocol(config.device).Driver(open_line(config, wrap), config)
+
+
+def check_bms(config: BmsConfig) -> None:
+    """Raise `InputError` for what no retry would mend, such as a library that is missing. Nothing is opened."""
+    if config.device == "bluetooth":
+        from edgecell_runtime.devices.bms.bluetooth.library import check
+
+        check(config)
 
 
 def open_line(config: BmsConfig, wrap: Wrap | None = None) -> Line:
