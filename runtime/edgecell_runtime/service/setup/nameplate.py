@@ -25,7 +25,7 @@ def cells_of(reading: BmsReading, given: int | None) -> int:
         raise InputError(f"the BMS has {found} cells, not {given}; leave out --cells")
     if not found and (given is None or given < 1):
         raise InputError(
-            f"a shunt gives only the whole {reading.voltage_v:.2f} V; say with --cells how many cells are in series, "
+            f"it gives only the whole {reading.voltage_v:.2f} V; say with --cells how many cells are in series, "
             "or how many 12 V batteries for lead-acid"
         )
     return found or given or 0
