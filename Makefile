@@ -7,10 +7,27 @@ COMPONENT := firmware_export/edgecell_export/writing/esphome_component
 C_FILES := $(CORE) $(wildcard hil/edgecell_hil/firmware/*.[ch] $(COMPONENT)/*.h $(COMPONENT)/*.cpp tests/esphome_host/*.h)
 ESPHOME_VERSION := 2026.10.0
 ESPHOME_VENV := build/esphome-$(ESPHOME_VERSION)
+AIOBMSBLE_VERSION := 0.31.0
+BLUETOOTH_VENV := build/aiobmsble-$(AIOBMSBLE_VERSION)
 UV_VERSION := 0.13.15
 CROSS_TOOLS := ziglang==0.17.1 lief==1.0.0
 
-.PHONY: demo test long pages esphome installs floors cross bench lint format install constraints
+# $(call later_venv,FOLDER,PACKAGES) makes a venv of Python 3.12 or later. If there is none, it ends the recipe as skipped.
+define later_venv
+if [ ! -f $(1)/.installed ]; then \
+	found=; for python in $(PYTHON) python3.12 python3.13 python3.14 python3.15 \
+			"$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/*/bin/python3; do \
+		"$$python" -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null \
+			&& found=$$python && break; \
+	done; \
+	[ -n "$$found" ] || { echo "skipped: $@ needs Python 3.12 or later with venv, and neither PATH nor pyenv has one"; exit 0; }; \
+	"$$found" -m venv --clear $(1) \
+		&& $(1)/bin/python -m pip install --quiet --disable-pip-version-check $(2) \
+		&& touch $(1)/.installed || exit 1; \
+fi
+endef
+
+.PHONY: demo test long pages esphome bluetooth installs floors cross bench lint format install constraints
 
 demo: install
 	"$(BIN)/edgecell" demo
@@ -30,19 +47,15 @@ pages: install
 
 # Build the ESPHome component for the host platform, and run it. ESPHome needs a later Python, so it has its own venv.
 esphome: install
-	@if [ ! -f $(ESPHOME_VENV)/.installed ]; then \
-		found=; for python in $(PYTHON) python3.12 python3.13 python3.14 python3.15 \
-				"$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/*/bin/python3; do \
-			"$$python" -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null \
-				&& found=$$python && break; \
-		done; \
-		[ -n "$$found" ] || { echo "skipped: ESPHome needs Python 3.12 or later with venv, and neither PATH nor pyenv has one"; exit 0; }; \
-		"$$found" -m venv --clear $(ESPHOME_VENV) \
-			&& $(ESPHOME_VENV)/bin/python -m pip install --quiet --disable-pip-version-check esphome==$(ESPHOME_VERSION) \
-			&& touch $(ESPHOME_VENV)/.installed || exit 1; \
-	fi; \
+	@$(call later_venv,$(ESPHOME_VENV),esphome==$(ESPHOME_VERSION)); \
 	ESPHOME="$(abspath $(ESPHOME_VENV))/bin/esphome" OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 		"$(BIN)/python" -m pytest tests/esphome_host/check_component.py
+
+# aiobmsble's drivers, the service and `setup`, against a fake radio. It needs a later Python too, and no C core.
+bluetooth:
+	@$(call later_venv,$(BLUETOOTH_VENV),aiobmsble==$(AIOBMSBLE_VERSION) numpy pyserial pytest); \
+	PYTHONPATH=runtime:hil:tests/bluetooth OPENBLAS_NUM_THREADS=1 \
+		$(BLUETOOTH_VENV)/bin/python -m pytest --confcutdir tests/bluetooth tests/bluetooth/check_*.py
 
 # Install, upgrade and uninstall both distributions in clean environments.
 installs: install
