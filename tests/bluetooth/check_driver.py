@@ -61,6 +61,22 @@ def test_a_jk_gives_its_probes_apart_from_its_mosfet_and_only_reads_are_sent(air
     assert {each[4] for each in board.requests} == {0x96, 0x97}
 
 
+def test_a_tripped_protection_is_an_alarm_and_other_bits_are_warnings(air):
+    jbd, jk = air.add(JbdBoard()), air.add(JkBoard())
+    jbd.meter.alarm_bits, jk.meter.alarm_bits = 1 << 6 | 1 << 12, 1 << 9 | 1 << 0
+    with opened(jbd) as first, opened(jk) as second:
+        readings = first.read(), second.read()
+    assert [each.alarms for each in readings] == [("too hot to discharge",), ("too cold to charge",)]
+    assert [len(each.warnings) for each in readings] == [1, 1]
+
+
+def test_a_connection_that_hangs_is_given_up(air):
+    board = air.add(JbdBoard())
+    board.hangs = True
+    with opened(board, timeout_s=0.1) as bms, pytest.raises(DeviceError, match="does not answer"):
+        bms.read()
+
+
 def test_a_cell_at_0_v_does_not_renumber_the_others(air):
     board = air.add(JbdBoard())
     board.damage = lambda reply: jbd_reply(4, reply[4:6] + bytes(2) + reply[8:12]) if reply[1] == 4 else reply

@@ -78,7 +78,7 @@ def test_the_service_outlasts_a_phone_and_stops_within_a_connection(air, until, 
     assert not any(PASSWORD in each for each in (said, *(path.read_text() for path in Path().rglob("*.*"))))
 
 
-def test_several_boards_make_a_bank(air):
+def test_several_boards_make_a_bank_that_goes_on_without_one(air, until):
     boards = [air.add(JbdBoard(cells=16)), air.add(JkBoard())]
     assert main(["setup", "bluetooth", *(each.address.lower() for each in boards), boards[0].address]) == 0
     packs = load_config("edgecell.toml").of_packs()
@@ -87,3 +87,17 @@ def test_several_boards_make_a_bank(air):
         ("jikong", boards[1].address, boards[1].address, 280),
     ]
     assert "After=network.target bluetooth.service\n" in Path("edgecell.service").read_text()
+    with serving() as reports:
+
+        def bank_without(*names):
+            def newest():
+                banks = [each for each in reports[-6:] if "left_out_packs" in each and each["soc"] is not None]
+                return banks and tuple(banks[-1]["left_out_packs"]) == names and banks[-1]
+
+            return until(newest)
+
+        assert bank_without()["current_a"] == pytest.approx(30 - 20, rel=0.011)
+        boards[0].take("a phone")
+        assert bank_without("battery-1")["current_a"] == pytest.approx(30, rel=0.011)
+        boards[0].take(None)
+        assert bank_without()["current_a"] == pytest.approx(30 - 20, rel=0.011)

@@ -14,7 +14,7 @@ from typing import Any
 from edgecell_runtime.cell.presets import preset_path
 from edgecell_runtime.cell.resizing import check_capacity_ah
 from edgecell_runtime.devices.bms.base import BmsConfig, BmsReading
-from edgecell_runtime.devices.bms.opening import find_bms, open_bms
+from edgecell_runtime.devices.bms.opening import find_packs, open_bms
 from edgecell_runtime.devices.transport import DeviceError
 from edgecell_runtime.errors import InputError, one_line
 from edgecell_runtime.formats.files import atomic_text
@@ -111,7 +111,7 @@ def _found(
 ) -> list[tuple[BmsConfig, BmsReading]]:
     found = []
     for port in {os.path.realpath(each): each for each in ports}.values():
-        found += [find_bms(port, options.kind, options.baud, options.address, say)]
+        found += find_packs(port, options.kind, options.baud, options.address, say)
     found += nearby.chosen(addresses, options, say)
     if options.shunt:
         with closing(open_bms(BmsConfig("vedirect", options.shunt))) as shunt:

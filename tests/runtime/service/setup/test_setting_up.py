@@ -2,10 +2,11 @@ import json
 import os
 import tty
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
-from edgecell_hil import HouseBattery, emulate
+from edgecell_hil import HouseBattery, ParallelPacks, emulate
 from edgecell_hil.emulators.bms.jk import PASSWORD
 from edgecell_runtime.devices import BmsReading
 from edgecell_runtime.devices.bms import opening
@@ -14,6 +15,8 @@ from edgecell_runtime.errors import InputError
 from edgecell_runtime.service.config import load_config
 from edgecell_runtime.service.program import main
 from edgecell_runtime.service.setup import nameplate
+
+WIRED = [each for each in BMS_KINDS if each != "bluetooth"]
 
 
 @pytest.fixture(autouse=True)
@@ -24,7 +27,7 @@ def hasty(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("kind", BMS_KINDS)
+@pytest.mark.parametrize("kind", WIRED)
 def test_each_kind_is_found_and_its_configuration_runs(kind, serve, tmp_path, capsys):
     with emulate(kind, plant=HouseBattery(cells=8, capacity_ah=200, current_a=-20)) as emulator:
         assert main(["setup", emulator.port, *["--cells", "8"] * (kind == "vedirect")]) == 0
@@ -37,13 +40,14 @@ def test_each_kind_is_found_and_its_configuration_runs(kind, serve, tmp_path, ca
     assert abs(report["soc"] - 0.6) < 2 * max(report["cell_soc_sigma"]) and report["failing"] == []
     assert (report["bms_soc"], report["current_a"]) == pytest.approx((0.6, -20), rel=0.011)
     written = [path.read_bytes() for path in tmp_path.rglob("*.*")]
-    assert len(written) == 4  # the configuration twice, the state and the log
+    assert len(written) == 5  # the configuration twice, the unit, the state and the log
     assert not any(PASSWORD[:6] in each for each in (*written, "".join(shown).encode()))
 
 
 def test_options_win_and_a_users_text_stays_text(tmp_path, capsys):
     folder, user = 'my "logs"\\é', 'a"\n[pump]'
     options = ["--capacity-ah", "50", "--folder", folder, "--mqtt-host", "127.0.0.1", "--mqtt-username", user, "--json"]
+    options += ["--mqtt-password-env", "UNSET_PASSWORD"]  # so no login is tried
     (tmp_path / "edgecell.toml").write_text("mine")
     with emulate("jk", plant=HouseBattery(cells=13, chemistry="nmc")) as emulator:
         assert main(["setup", emulator.port, *options]) == 2 and (tmp_path / "edgecell.toml").read_text() == "mine"
@@ -54,8 +58,41 @@ def test_options_win_and_a_users_text_stays_text(tmp_path, capsys):
     assert len(json.loads(capsys.readouterr().out)["reading"]["cell_voltages_v"]) == 13
 
 
+def test_the_packs_of_a_bus_make_a_bank_that_runs(serve, until, tmp_path):
+    with emulate("jk-pb", plant=ParallelPacks([280, 230, 304], cells=4, current_a=-30)) as emulator:
+        for board, serial in zip(emulator.device.boards, ("SAME", "OWN", "SAME"), strict=True):
+            board.serial = serial
+        assert main(["setup", emulator.port, "--kind", "jk-pb", "--name", "shed"]) == 0
+        service = serve((tmp_path / "edgecell.toml").read_text())
+        report = until(lambda: (each := service.reports.get(timeout=60)).get("left_out_packs") == {} and each)
+        service.stop()
+    packs = load_config("edgecell.toml").of_packs()
+    assert [(each.name, each.source.address, each.capacity_ah, each.serial) for each in packs] == [
+        ("shed-1", 1, 280, None),
+        ("shed-2", 2, 230, "OWN"),
+        ("shed-3", 3, 304, None),
+    ]
+    assert report["current_a"] == pytest.approx(-30, rel=0.03) and (tmp_path / "edgecell-shed.service").exists()
+
+
+def test_several_ports_make_a_bank_and_a_unit_that_is_there_is_kept(tmp_path, capsys):
+    (tmp_path / "edgecell.service").write_text("mine")
+    with emulate("jbd", plant=HouseBattery(capacity_ah=90)) as first, emulate("jbd") as second:
+        assert main(["setup", first.port, second.port, "--kind", "jbd", first.port]) == 0
+    packs = load_config("edgecell.toml").of_packs()
+    assert [(each.source.port, each.capacity_ah) for each in packs] == [(first.port, 90), (second.port, 280)]
+    assert (tmp_path / "edgecell.service").read_text() == "mine" and "no systemd unit" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("words", [["bluetooth"], ["bluetooth", "C0:00:00:00:00:01"]])
+def test_bluetooth_on_an_older_python_says_which_it_needs(words, monkeypatch, capsys):
+    monkeypatch.setattr("edgecell_runtime.devices.bms.bluetooth.library.sys", SimpleNamespace(version_info=(3, 11, 2)))
+    assert main(["setup", *words]) == 2
+    assert "needs Python 3.12 or later, and this is 3.11" in capsys.readouterr().err
+
+
 def test_a_silent_port_is_an_error_that_writes_nothing(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(opening, "_ATTEMPTS", [(kind, 0.01) for kind in BMS_KINDS])
+    monkeypatch.setattr(opening, "_ATTEMPTS", [(kind, 0.01) for kind in WIRED])
     other, port = os.openpty()
     tty.setraw(port)
     for given, cause in ((os.ttyname(port), "no BMS answers"), (str(tmp_path / "absent"), "absent")):

@@ -14,7 +14,9 @@ from edgecell_runtime.devices.bms.bluetooth import library, radio
 from edgecell_runtime.devices.bms.bluetooth.readings import reading_of
 from edgecell_runtime.devices.transport import DeviceError, Transport
 
-_READ_S = 120.0  # a scan, the 81 s in which the library gives up a connection, and a request's tries
+# The library would try to connect for 81 s, and the service feeds systemd's watchdog only between reads.
+_CONNECTING_S = 40.0
+_LINKED_S = 20.0  # a link that was kept counts as lost after this
 _POLL_S = 0.05  # a stop is up to this late
 _CLOSE_S = 2.0  # a slower disconnection goes on in the background
 _TAKEN = "check that it is awake and in range, and that no phone's app is connected to it"
@@ -58,8 +60,9 @@ class Driver:
         wait([radio.submit(self._disconnect())], _CLOSE_S)
 
     async def _reading(self) -> BmsReading:
+        usual_s = _LINKED_S if self._board and not self._config.release else _CONNECTING_S
         try:
-            async with asyncio.timeout(self._config.timeout_s or _READ_S):
+            async with asyncio.timeout(self._config.timeout_s or usual_s):
                 sample = await self._sample()
             return reading_of(sample, library.make_of(type(self._board)), self._address)
         except DeviceError as error:

@@ -1,13 +1,17 @@
 """From aiobmsble's sample, in which any key may be absent, to a reading."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from edgecell_runtime.devices.bms import jbd, jk_pb_frames
+from edgecell_runtime.devices.bms.alarms import AlarmBits
 from edgecell_runtime.devices.bms.base import BmsReading, adds_up
 from edgecell_runtime.devices.transport import DeviceError
 
 _PROBES = ("GENERIC", "CELL", "CELL_MAX", "CELL_MIN")  # the other sensors are on the board, or in the air
 _JBD_UNPLUGGED_C = -30.0
+_ALARM_BITS = {"jbd": jbd._ALARMS, "jikong": jk_pb_frames._ALARMS}  # their frames are the same on a cable
 
 
 def reading_of(sample: Mapping[str, Any], make: str, address: str) -> BmsReading:
@@ -17,8 +21,7 @@ def reading_of(sample: Mapping[str, Any], make: str, address: str) -> BmsReading
     if "current" not in sample or voltage_v <= 0:
         raise DeviceError(f"it gives no {'voltage' if 'current' in sample else 'current'}")
     percent = sample.get("battery_level")
-    alarms, warnings = _problems(sample, make)
-    return BmsReading(
+    reading = BmsReading(
         cell_voltages_v=cells_v,
         voltage_v=voltage_v,
         current_a=sample["current"],
@@ -29,11 +32,10 @@ def reading_of(sample: Mapping[str, Any], make: str, address: str) -> BmsReading
         cycles=sample.get("cycles"),
         mosfet_c=next(iter(_sensors_c(sample, "MOSFET")), None),
         switches=_switches(sample),
-        alarms=alarms,
-        warnings=warnings,
         balancing=bool(sample["balancer"]) if "balancer" in sample else None,
         serial=address,
     )
+    return _with_problems(reading, sample, make)
 
 
 def _cells_v(sample: Mapping[str, Any]) -> tuple[float, ...]:
@@ -68,8 +70,8 @@ def _switches(sample: Mapping[str, Any]) -> tuple[bool, bool] | None:
     return None if all(on) and None in (charge, discharge) else on
 
 
-def _problems(sample: Mapping[str, Any], make: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Alarms and warnings. A bit whose meaning is not known may only say that the pack is full."""
+def _with_problems(reading: BmsReading, sample: Mapping[str, Any], make: str) -> BmsReading:
+    """Other makes give only warnings: a bit whose meaning is not known may just say that the pack is full."""
     if code := sample.get("problem_code"):
-        return (), (f"problem code {code:#x}",)
-    return (), ("a problem that it does not name",) if sample.get("problem") else ()
+        return _ALARM_BITS.get(make, AlarmBits({}, {})).onto(reading, code)
+    return replace(reading, warnings=("a problem that it does not name",)) if sample.get("problem") else reading
