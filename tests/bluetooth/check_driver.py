@@ -182,6 +182,18 @@ def test_boards_share_one_scan_and_none_waits_for_one_that_hangs(air, until):
             done.append(True)
 
 
+def test_a_scan_that_died_with_the_adapter_is_begun_again_for_all(air, until, monkeypatch):
+    monkeypatch.setattr("edgecell_runtime.devices.bms.bluetooth.radio.SCAN_S", 10)
+    early, late = air.add(JbdBoard()), air.add(JkBoard())
+    early.in_range = False
+    with opened(early) as first, opened(late) as second, ThreadPoolExecutor(1) as pool:
+        waiting = pool.submit(first.read)
+        until(lambda: air.scans)
+        air.resets += 1
+        early.in_range = True
+        assert (second.read().capacity_ah, waiting.result().capacity_ah) == (280, 100)
+
+
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [

@@ -118,6 +118,7 @@ class Client:
 class Air:
     def __init__(self):
         self.boards, self.scans, self.powered = [], 0, True
+        self.resets = 0  # of the adapter; each deafens the scan that runs
 
     def add(self, board):
         self.boards.append(board)
@@ -129,8 +130,8 @@ class Air:
         async def start():
             if self.scans or not self.powered:
                 raise BleakError("Operation already in progress" if self.scans else "No powered adapters found")
+            tasks.append(asyncio.create_task(self._advertise(callback, self.resets)))
             self.scans += 1
-            tasks.append(asyncio.create_task(self._advertise(callback)))
 
         async def stop():
             self.scans -= len(tasks)
@@ -139,8 +140,8 @@ class Air:
 
         return SimpleNamespace(start=start, stop=stop)
 
-    async def _advertise(self, callback):
-        while True:
+    async def _advertise(self, callback, resets):
+        while resets == self.resets:
             for board in self.boards:
                 if board.in_range and board.holder is None:
                     for name in (None, board.name):  # the name comes later, in the scan's response

@@ -78,13 +78,15 @@ def _configure(
     found = _found(options, ports, addresses, say)
     names = [pack_name(options.name, number) for number in range(1, len(found) + 1)] if found[1:] else [""]
     batteries = [_battery(name, *each, options, show) for name, each in zip(names, found, strict=True)]
+    if len({each.cells for each in batteries}) > 1:
+        say("warning: packs that differ in their cells cannot be in parallel; set up each alone, with -o and --name")
     document = document_of(options, batteries)
     build(Config, document)
     with atomic_text(out) as file:
         file.writelines(f"{line}\n" for line in toml_lines({"format_version": FORMAT_VERSION, **document}))
     config = load_config(out.absolute())
     readings = [asdict(reading) for _, reading in found]
-    result = {"output": str(out), "config": document, "reading": readings[0], "readings": readings}
+    result: dict[str, Any] = {"output": str(out), "config": document, "reading": readings[0], "readings": readings}
     if config.mqtt:
         if problem := login_problem(config.mqtt):
             say(f"warning: {problem}")

@@ -43,7 +43,7 @@ def unit_text(config: Config, config_path: Path, program: Sequence[str]) -> str:
         "# Exit code 2 is a wrong configuration, which a restart would not mend.",
         "RestartPreventExitStatus=2",
         *_account(config, [Path(program[0]), Path(sys.executable), config_path], on_radio),
-        *([f"SupplementaryGroups={' '.join(groups)}"] if (groups := _groups(config)) else []),
+        *([f"SupplementaryGroups={' '.join(groups)}"] if (groups := _groups(config, on_radio)) else []),
         "",
         "[Install]",
         "WantedBy=multi-user.target",
@@ -91,13 +91,16 @@ def _pattern(path: Path) -> str:
     return re.sub(r"[*?[\\]", r"\\\g<0>", str(path)).replace("%", "%%")
 
 
-def _groups(config: Config) -> list[str]:
+def _groups(config: Config, on_radio: bool) -> list[str]:
     """udev gives some adapters to dialout and others to plugdev. A group that does not exist would stop the unit."""
+    ports = [each.port for each in _sources(config) if each.kind != "bluetooth"] + [config.shunt and config.shunt.port]
     groups = set()
-    for device in (*_sources(config), *([config.shunt] if config.shunt else [])):
+    for port in filter(None, ports):
         with suppress(OSError, KeyError):
-            on_radio = isinstance(device, Source) and device.kind == "bluetooth"
-            groups.add(grp.getgrnam("bluetooth").gr_name if on_radio else Path(device.port or "").group())
+            groups.add(Path(port).group())
+    if on_radio:
+        with suppress(KeyError):
+            groups.add(grp.getgrnam("bluetooth").gr_name)
     return sorted(groups - {"root"})
 
 

@@ -9,8 +9,8 @@ import pytest
 from edgecell_hil import HouseBattery, ParallelPacks, emulate
 from edgecell_hil.emulators.bms.jk import PASSWORD
 from edgecell_runtime.devices import BmsReading
-from edgecell_runtime.devices.bms import opening
-from edgecell_runtime.devices.bms.base import BMS_KINDS
+from edgecell_runtime.devices.bms import jk_pb, opening
+from edgecell_runtime.devices.bms.base import ADDRESSES, BMS_KINDS
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.service.config import load_config
 from edgecell_runtime.service.program import main
@@ -24,6 +24,9 @@ def hasty(monkeypatch, tmp_path):
     """A kind that is there is found in the patient round, if the machine is too slow for this one."""
     monkeypatch.setattr(opening, "_MASTER_SILENCE_S", 0.01)
     monkeypatch.setattr(opening, "_ATTEMPTS", [(kind, wait_s and 0.03) for kind, wait_s in opening._ATTEMPTS])
+    monkeypatch.setattr(jk_pb, "PACE", replace(jk_pb.PACE, quiet_s=0.001, listen_s=0.0))
+    for kind, addresses in list(ADDRESSES.items()):
+        monkeypatch.setitem(ADDRESSES, kind, range(addresses.start, 4))
     monkeypatch.chdir(tmp_path)
 
 
@@ -58,9 +61,10 @@ def test_options_win_and_a_users_text_stays_text(tmp_path, capsys):
     assert len(json.loads(capsys.readouterr().out)["reading"]["cell_voltages_v"]) == 13
 
 
-def test_the_packs_of_a_bus_make_a_bank_that_runs(serve, until, tmp_path):
+def test_the_packs_of_a_bus_make_a_bank_that_runs(serve, until, tmp_path, monkeypatch):
+    monkeypatch.setattr(opening, "_ATTEMPTS", [("jk-pb", None)])  # haste would skip the serials
     with emulate("jk-pb", plant=ParallelPacks([280, 230, 304], cells=4, current_a=-30)) as emulator:
-        for board, serial in zip(emulator.device.boards, ("SAME", "OWN", "SAME"), strict=True):
+        for board, serial in zip(emulator.device.boards, ("40520001", "40520002", "40520001"), strict=True):
             board.serial = serial
         assert main(["setup", emulator.port, "--kind", "jk-pb", "--name", "shed"]) == 0
         service = serve((tmp_path / "edgecell.toml").read_text())
@@ -69,7 +73,7 @@ def test_the_packs_of_a_bus_make_a_bank_that_runs(serve, until, tmp_path):
     packs = load_config("edgecell.toml").of_packs()
     assert [(each.name, each.source.address, each.capacity_ah, each.serial) for each in packs] == [
         ("shed-1", 1, 280, None),
-        ("shed-2", 2, 230, "OWN"),
+        ("shed-2", 2, 230, "40520002"),
         ("shed-3", 3, 304, None),
     ]
     assert report["current_a"] == pytest.approx(-30, rel=0.03) and (tmp_path / "edgecell-shed.service").exists()
@@ -77,11 +81,13 @@ def test_the_packs_of_a_bus_make_a_bank_that_runs(serve, until, tmp_path):
 
 def test_several_ports_make_a_bank_and_a_unit_that_is_there_is_kept(tmp_path, capsys):
     (tmp_path / "edgecell.service").write_text("mine")
-    with emulate("jbd", plant=HouseBattery(capacity_ah=90)) as first, emulate("jbd") as second:
+    with emulate("jbd", plant=HouseBattery(cells=8, capacity_ah=90)) as first, emulate("jbd") as second:
         assert main(["setup", first.port, second.port, "--kind", "jbd", first.port]) == 0
     packs = load_config("edgecell.toml").of_packs()
     assert [(each.source.port, each.capacity_ah) for each in packs] == [(first.port, 90), (second.port, 280)]
-    assert (tmp_path / "edgecell.service").read_text() == "mine" and "no systemd unit" in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert (tmp_path / "edgecell.service").read_text() == "mine" and "no systemd unit" in said
+    assert "cannot be in parallel" in said
 
 
 @pytest.mark.parametrize("words", [["bluetooth"], ["bluetooth", "C0:00:00:00:00:01"]])

@@ -55,11 +55,11 @@ class _Radio:
             await asyncio.shield(self._stop())
 
     async def _start(self) -> None:
+        """A scan that runs is begun again, since it may have died with the adapter."""
         from bleak import BleakScanner
 
         async with self._switching:
-            if self._scanner is not None:
-                return
+            await asyncio.shield(self._end_scan())
             try:
                 self._scanner = BleakScanner(self._tell)
                 await asyncio.wait_for(self._scanner.start(), _ADAPTER_S)
@@ -72,10 +72,14 @@ class _Radio:
 
     async def _stop(self) -> None:
         async with self._switching:
-            if self._scanner is not None and not self._listeners:
-                scanner, self._scanner = self._scanner, None
-                with suppress(Exception):  # the adapter has gone, as the next scan will say
-                    await asyncio.wait_for(scanner.stop(), _ADAPTER_S)
+            if not self._listeners:
+                await self._end_scan()
+
+    async def _end_scan(self) -> None:
+        scanner, self._scanner = self._scanner, None
+        if scanner is not None:
+            with suppress(Exception):  # the adapter has gone, as the next scan will say
+                await asyncio.wait_for(scanner.stop(), _ADAPTER_S)
 
     def _tell(self, device: Any, advertisement: Any) -> None:
         for listener in self._listeners:
