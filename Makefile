@@ -41,7 +41,7 @@ test: install
 long: install
 	$(PYTEST) -m long
 
-# Run the commands of the start pages, the demo among them.
+# Run the commands of the start pages, the demo among them. The Pi's page gets an empty environment.
 pages: install
 	PATH="$(abspath $(BIN)):$$PATH" "$(BIN)/python" .ci/start_pages.py
 
