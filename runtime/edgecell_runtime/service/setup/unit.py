@@ -93,7 +93,8 @@ def _pattern(path: Path) -> str:
 
 def _groups(config: Config, on_radio: bool) -> list[str]:
     """udev gives some adapters to dialout and others to plugdev. A group that does not exist would stop the unit."""
-    ports = [each.port for each in _sources(config) if each.kind != "bluetooth"] + [config.shunt and config.shunt.port]
+    ports = [each.port for each in _sources(config) if each.kind != "bluetooth"]
+    ports += [config.shunt.port] if config.shunt else []
     groups = set()
     for port in filter(None, ports):
         with suppress(OSError, KeyError):

@@ -8,13 +8,15 @@ import pytest
 
 from edgecell_hil import HouseBattery, ParallelPacks, emulate
 from edgecell_hil.emulators.bms.jk import PASSWORD
-from edgecell_runtime.devices import BmsReading
+from edgecell_runtime.devices import BmsConfig, BmsReading
 from edgecell_runtime.devices.bms import jk_pb, opening
 from edgecell_runtime.devices.bms.base import ADDRESSES, BMS_KINDS
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.service.config import load_config
 from edgecell_runtime.service.program import main
 from edgecell_runtime.service.setup import nameplate
+from edgecell_runtime.service.setup.document import Battery, document_of
+from edgecell_runtime.service.setup.options import parser_of_setup
 
 WIRED = [each for each in BMS_KINDS if each != "bluetooth"]
 
@@ -64,7 +66,7 @@ def test_options_win_and_a_users_text_stays_text(tmp_path, capsys):
 def test_the_packs_of_a_bus_make_a_bank_that_runs(serve, until, tmp_path, monkeypatch):
     monkeypatch.setattr(opening, "_ATTEMPTS", [("jk-pb", None)])  # haste would skip the serials
     with emulate("jk-pb", plant=ParallelPacks([280, 230, 304], cells=4, current_a=-30)) as emulator:
-        for board, serial in zip(emulator.device.boards, ("40520001", "40520002", "40520001"), strict=True):
+        for board, serial in zip(emulator.device.boards, ("40520001", "40520002", ""), strict=True):
             board.serial = serial
         assert main(["setup", emulator.port, "--kind", "jk-pb", "--name", "shed"]) == 0
         service = serve((tmp_path / "edgecell.toml").read_text())
@@ -72,11 +74,18 @@ def test_the_packs_of_a_bus_make_a_bank_that_runs(serve, until, tmp_path, monkey
         service.stop()
     packs = load_config("edgecell.toml").of_packs()
     assert [(each.name, each.source.address, each.capacity_ah, each.serial) for each in packs] == [
-        ("shed-1", 1, 280, None),
+        ("shed-1", 1, 280, "40520001"),
         ("shed-2", 2, 230, "40520002"),
         ("shed-3", 3, 304, None),
     ]
     assert report["current_a"] == pytest.approx(-30, rel=0.03) and (tmp_path / "edgecell-shed.service").exists()
+
+
+def test_a_serial_that_two_packs_share_is_not_written():
+    bms = BmsConfig("jk-pb", "port")
+    batteries = [Battery(bms, "lfp", 280, 4, serial) for serial in ("same", "own", "same")]
+    packs = document_of(parser_of_setup().parse_args([]), batteries)["packs"]
+    assert [each.get("serial") for each in packs] == [None, "own", None]
 
 
 def test_several_ports_make_a_bank_and_a_unit_that_is_there_is_kept(tmp_path, capsys):
