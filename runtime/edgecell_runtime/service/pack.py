@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from edgecell_runtime.cell.presets import preset_path
 from edgecell_runtime.devices.bms.base import DEAD_BANDS_A
+from edgecell_runtime.devices.bms.opening import check_bms
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.modelfile import load_model
 from edgecell_runtime.service.cells import Cells
@@ -29,6 +30,8 @@ _OTHER_COUNTS = 10  # so many samples in a row must have another number of cells
 class Pack:
     def __init__(self, config: Config, alerts: Alerts, clock: Clock, stack: ExitStack) -> None:
         self.config, self.alerts, self.samples = config, alerts, 0
+        if bms := config.source.bms():
+            check_bms(bms)
         self.timeline = Timeline(by_source=config.source.has_own_clock, clock=clock)
         self.requests = Requests(config.state.path if config.state else None, alerts)
         try:
@@ -63,6 +66,9 @@ class Pack:
         cells, count, serial = self.cells, len(sample.voltage_v), sample.bms and sample.bms.serial
         if cells is None:
             return True
+        if sample.bms and not (sample.bms.cell_voltages_v or self.config.cells):
+            self.lose("the BMS gives no cell voltages, so key 'cells' must say how many are in series")
+            return False
         if serial and self.config.serial not in (None, serial):
             self.lose(f"the BMS that answers is {serial!r}, and not {self.config.serial!r}; see the key 'serial'")
             return False

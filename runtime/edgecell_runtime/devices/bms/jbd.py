@@ -17,7 +17,7 @@ _PROTECTIONS = (
     *("too hot to charge", "too cold to charge", "too hot to discharge", "too cold to discharge"),
     *("charge overcurrent", "discharge overcurrent", "short circuit", "measuring chip faulty"),
 )
-_ALARMS = AlarmBits(faults=dict(enumerate(_PROTECTIONS)), warnings={12: "switched off by its app"})
+ALARMS = AlarmBits(faults=dict(enumerate(_PROTECTIONS)), warnings={12: "switched off by its app"})
 
 
 class Driver:
@@ -54,7 +54,7 @@ def status_in(received: bytes) -> tuple[BmsReading, int] | None:
         switches=(bool(switches & 1), bool(switches & 2)),
         balancing=bool(balancing),
     )
-    return _ALARMS.onto(reading, alarms), count
+    return ALARMS.onto(reading, alarms), count
 
 
 def cells_in(received: bytes, count: int) -> tuple[float, ...] | None:

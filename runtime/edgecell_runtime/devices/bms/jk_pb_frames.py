@@ -19,7 +19,7 @@ _SETTINGS = struct.Struct("<10xI4xI28xI8xI")
 _SERIAL = slice(86, 102)  # passwords lie before and after it
 _NO_PROBE = -2000
 _FURTHER_PROBES = (4, 5)  # their bits among the probes that are present
-_ALARMS = AlarmBits(
+ALARMS = AlarmBits(
     faults={
         1: "MOSFETs too hot",
         2: "wrong number of cells",
@@ -154,7 +154,7 @@ def reading_of(frame: Frame) -> BmsReading | None:
         switches=(charge_on, discharge_on),
         balancing=balancing,
     )
-    return _ALARMS.onto(reading, alarms)
+    return ALARMS.onto(reading, alarms)
 
 
 def settings_of(frame: Frame) -> Settings | None:

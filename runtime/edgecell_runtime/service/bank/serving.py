@@ -110,6 +110,7 @@ class Bank:
 
     def _take(self, heard: Heard) -> None:
         if isinstance(heard.what, Exception):
+            self._routes.lose(heard.place)
             self._packs[self._routes.packs[heard.place]].lose(f"{heard.what}; trying again")
             return
         moved = self._routes.follow(heard.place, heard.what.serial, [each.serial for each in self._cells])

@@ -70,7 +70,10 @@ def test_a_shunt_gives_the_packs_what_their_dead_bands_hide_while_all_are_read()
 def test_packs_are_known_by_their_serial_numbers_unless_they_share_one():
     routes = Routes(3)
     assert routes.follow(0, "C", ["A", None, "C"]) and routes.packs == [2, 1, 0]
-    assert not any(routes.follow(place, serial, ["A", "A", "C"]) for place, serial in ((0, "C"), (1, "A"), (2, None)))
+    routes.lose(0)
+    assert routes.follow(2, "C", ["A", None, "C"]) and not routes.follow(1, "C", ["A", None, "C"])
+    routes = Routes(3)
+    assert not any(routes.follow(place, serial, ["A", "A", "C"]) for place, serial in ((2, "C"), (1, "A"), (0, None)))
 
 
 def test_two_ports_are_served_saved_and_resumed_while_one_is_away(serve, tmp_path, fixed_path, until):

@@ -11,7 +11,7 @@ from edgecell_runtime.devices.transport import DeviceError
 
 _PROBES = ("GENERIC", "CELL", "CELL_MAX", "CELL_MIN")  # the other sensors are on the board, or in the air
 _JBD_UNPLUGGED_C = -30.0
-_ALARM_BITS = {"jbd": jbd._ALARMS, "jikong": jk_pb_frames._ALARMS}  # their frames are the same on a cable
+_ALARM_BITS = {"jbd": jbd.ALARMS, "jikong": jk_pb_frames.ALARMS}  # their frames are the same on a cable
 
 
 def reading_of(sample: Mapping[str, Any], make: str, address: str) -> BmsReading:
