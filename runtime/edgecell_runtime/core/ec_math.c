@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 #include "ec_math.h"
 
-int32_t ec_within(int32_t value, int32_t most)
+EC_ONE_COPY int32_t ec_within(int32_t value, int32_t most)
 {
     return value > most ? most : ec_max(value, -most);
 }

@@ -32,6 +32,13 @@ typedef char ec_shift_keeps_sign[(INT32_C(-2) >> 1) == -1 ? 1 : -1];
 #endif
 #define EC_APART static EC_CALLED
 
+/* For a function that GCC would copy into each of its callers, although a call is shorter. */
+#if defined(__GNUC__) && defined(__OPTIMIZE_SIZE__)
+#define EC_ONE_COPY __attribute__((noinline))
+#else
+#define EC_ONE_COPY
+#endif
+
 EC_SMALL int32_t ec_clamp(int32_t value, int32_t low, int32_t high)
 {
     return value < low ? low : value > high ? high : value;

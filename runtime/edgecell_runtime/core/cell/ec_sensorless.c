@@ -12,13 +12,6 @@
 #define SL_ROM_U8(address) (*(address))
 #endif
 
-/* For the functions that GCC would inline at a cost in flash, which is scarcer here than time. */
-#ifdef __GNUC__
-#define SL_APART static __attribute__((noinline))
-#else
-#define SL_APART static
-#endif
-
 /* cell/sensorless/constants.py has these too, with what raising each costs. */
 #define SL_WINDOW_MS 10000u
 #define SL_LONGEST_MS (UINT32_C(1) << 30)
@@ -69,7 +62,7 @@ typedef struct {
     int32_t ocv_q6, load_q6;
 } sl_outcome_t;
 
-SL_APART int32_t sl_between(int32_t first, int32_t second, int32_t share_q15)
+static EC_ONE_COPY int32_t sl_between(int32_t first, int32_t second, int32_t share_q15)
 {
     return first + ec_mul_q15(second - first, share_q15);
 }
@@ -89,7 +82,7 @@ static int32_t sl_entry_q14(const uint8_t *root, int distance, int32_t share_q15
 }
 
 /* Where a SOC lies between two knots. */
-SL_APART int32_t sl_share_q15(const sl_window_t *window, int32_t soc_q30, int below, int above)
+static EC_ONE_COPY int32_t sl_share_q15(const sl_window_t *window, int32_t soc_q30, int below, int above)
 {
     const int32_t start_q30 = sl_knot_q30(window, below);
 
@@ -130,7 +123,8 @@ static int32_t sl_soc_q30(const sl_window_t *window, int32_t ocv_q6)
     return EC_ONE_Q30;
 }
 
-SL_APART void sl_open(sl_window_t *window, const ec_sensorless_model_t *model, int32_t temperature_cdeg, int32_t ms)
+static EC_ONE_COPY void sl_open(sl_window_t *window, const ec_sensorless_model_t *model, int32_t temperature_cdeg,
+                                int32_t ms)
 {
     const int known = ec_temperature_is_plausible(temperature_cdeg);
     const int32_t low_cdeg = model->temperature_low_cdeg;
@@ -228,7 +222,7 @@ static void sl_backward(const ec_sensorless_t *state, sl_window_t *window, int32
     }
 }
 
-SL_APART void sl_set_reach(ec_sensorless_t *state, int side, int32_t reach_q30)
+static EC_ONE_COPY void sl_set_reach(ec_sensorless_t *state, int side, int32_t reach_q30)
 {
     state->reach_q16[side] = (uint16_t)ec_clamp((reach_q30 + (INT32_C(1) << 13)) >> 14, 0, UINT16_MAX);
 }

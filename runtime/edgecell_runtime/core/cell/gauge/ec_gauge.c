@@ -58,7 +58,7 @@ static void begin_survey(survey_t *survey)
     survey->status = 0;
 }
 
-EC_ONE_COPY void keep_nearer(end_t *end, const ec_estimate_t *cell, int32_t charge, int32_t shown_charge)
+static EC_ONE_COPY void keep_nearer(end_t *end, const ec_estimate_t *cell, int32_t charge, int32_t shown_charge)
 {
     if (shown_charge < end->shown_charge) {
         end->shown_charge = shown_charge;

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 #include "ec_shares.h"
 
-int32_t ec_up_to(int32_t value, int32_t most)
+EC_ONE_COPY int32_t ec_up_to(int32_t value, int32_t most)
 {
     return ec_clamp(value, 0, most);
 }

@@ -5,13 +5,6 @@
 
 #include "ec_math.h"
 
-/* For a function that GCC would copy into each of its callers, although a call is shorter. */
-#ifdef __GNUC__
-#define EC_ONE_COPY static __attribute__((noinline))
-#else
-#define EC_ONE_COPY static
-#endif
-
 /* Any value, held from 0 to `most`. A call is shorter than ec_clamp. */
 int32_t ec_up_to(int32_t value, int32_t most);
 

@@ -96,7 +96,7 @@ static int32_t take_readings(int32_t *kept, uint16_t count, const ec_cell_t *mod
 }
 
 /* Whether a cell is outside a window of temperatures, which is narrower for a current that it has stopped. */
-EC_ONE_COPY int32_t is_outside(const ec_gauge_t *gauge, int32_t low_cdeg, int32_t high_cdeg, int32_t stopped)
+static EC_ONE_COPY int32_t is_outside(const ec_gauge_t *gauge, int32_t low_cdeg, int32_t high_cdeg, int32_t stopped)
 {
     const int32_t margin_cdeg = stopped ? RETURN_CDEG : 0;
 
@@ -116,7 +116,7 @@ static void add_product(int64_t *sum, int32_t a, int32_t b)
 }
 
 /* Count a rate over a time. Returns the whole units that it adds. */
-EC_ONE_COPY int32_t count_up(ec_gauge_t *gauge, int total, int32_t rate, int32_t hours_q30)
+static EC_ONE_COPY int32_t count_up(ec_gauge_t *gauge, int total, int32_t rate, int32_t hours_q30)
 {
     int64_t sum_q30 = (uint32_t)gauge->counts[total];
     int32_t whole;
