@@ -68,7 +68,7 @@ class Bank:
                 heard = []
                 with suppress(queue.Empty):
                     heard = rounds.get(timeout=WAIT_S)
-                self._turn(heard, rounds.empty())
+                self._turn(heard, rounds.empty)
             notifier.send("STOPPING=1")
         if self.samples != self._reported_samples:
             self._report(self._clock())
@@ -90,14 +90,14 @@ class Bank:
         stack.callback(ended.set)
         return workers
 
-    def _turn(self, heard: list[Heard], caught_up: bool) -> None:
+    def _turn(self, heard: list[Heard], caught_up: Callable[[], bool]) -> None:
         if (wanted := self._requests.take()) is not None:
             for pack in self._packs:
                 pack.requests.ask(wanted)
         for each in heard:
             self._take(each)
         for index, pack in enumerate(self._packs):
-            if caught_up:
+            if caught_up():  # asked only now, as readings may have come while a state was being saved
                 pack.check_silence(_LEAST_SILENCE_S)
             if pack.is_lost:
                 self._sharing.lose(index)
