@@ -84,15 +84,16 @@ def _live(bank: Bank, rig: Rig, received: Received, truth: Truth, report: Callab
         report(f"day {int(rig.time_s // 86400) + 1} of {bank.duration_s / 86400:g}")
         _apply_mishaps(bank, rig, received)
         truth.add(rig.time_s, rig.plant)
+        step_s = bank.step_s if rig.bus.connected else max(bank.step_s, _UNREAD_STEP_S)
+        left_s = next((each - rig.time_s for each in turns_s if each > rig.time_s), 0)
         if rig.service:
             rig.answer_round()
-            # The service publishes only its newest report, and the first after a change must be judged.
-            if rig.time_s in turns_s or not rig.bus.connected:
+            # The service publishes only its newest report, and those on each side of a change must be judged.
+            if rig.bus.connected and (rig.time_s in turns_s or left_s <= step_s):
                 received.wait_until(is_reported, _REPORT_WAIT_S)
-        if rig.time_s >= bank.duration_s:
+        if not left_s:
             break
-        step_s = bank.step_s if rig.bus.connected else max(bank.step_s, _UNREAD_STEP_S)
-        rig.advance(min(step_s, next(each for each in turns_s if each > rig.time_s) - rig.time_s))
+        rig.advance(min(step_s, left_s))
         received.now_s = rig.time_s
     if code := rig.stop():
         raise DeviceError(f"the service ended with code {code}")
