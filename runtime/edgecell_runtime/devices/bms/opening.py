@@ -55,13 +55,6 @@ def open_line(config: BmsConfig, wrap: Wrap | None = None) -> Line:
     return Line(wrap(port) if wrap else port, f"the {config.device} on {config.port}", pace, port.close)
 
 
-def find_bms(
-    port: str, kind: BmsKind | None, baud: int | None, address: int | None, progress: Callable[[str], None]
-) -> tuple[BmsConfig, BmsReading]:
-    """The first board of `find_packs`."""
-    return find_packs(port, kind, baud, address, progress)[0]
-
-
 def find_packs(
     port: str, kind: BmsKind | None, baud: int | None, address: int | None, progress: Callable[[str], None]
 ) -> Found:
