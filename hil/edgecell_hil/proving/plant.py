@@ -13,6 +13,7 @@ import numpy as np
 from edgecell_hil.proving.cells import GRID, Cell
 from edgecell_hil.proving.duties import Duty
 from edgecell_runtime.arrays import Bools, Floats
+from edgecell_runtime.cell.gaps import GAP_S
 
 _HEATING_S, _GASSING_S, _SURFACE_CHARGE_S = 600.0, 200.0, 5000.0
 _SURFACE_CHARGE = 0.3  # the share of the gassing voltage that outlasts a charge
@@ -20,6 +21,7 @@ _FULL_C_RATE, _GASSING_FULL_C_RATE = 1 / 30, 1 / 50  # where a charger takes its
 _FLOAT_BELOW_V = 0.75  # lead-acid's float voltage, below its charger's
 _SPENT_SOC, _RECOVERY_SOC = 0.3, 0.08  # below the first, a cut-off holds until the second has been charged
 _BALANCING_SOC = 0.6  # above it a balancer bleeds every cell down to the lowest
+_BALANCED_V = 0.015  # one that goes by voltage leaves the cells that are this near the lowest
 _BISECTIONS = 9
 
 
@@ -36,6 +38,9 @@ class Battery:
     swap_soc: float = 0.0
     halved_row: int = -1  # or one of two packs in parallel drops out
     bleed_c_rate: float = 0.0  # of its balancer
+    bleed_above_v: float = np.nan  # with this it goes by voltage, as a real one does, and not by the true SOCs
+    joint_v: Floats | None = None  # each cell's drop in its joints, at 1C of the nameplate
+    leak_c_rate: Floats | None = None
 
 
 class Course(NamedTuple):
@@ -76,6 +81,10 @@ class _Plant:
         self.soc, self.capacity, self.resistance = (
             np.concatenate([getattr(each, name) for each in batteries]) for name in ("soc", "capacity", "resistance")
         )
+        self.joint_v, self.leak_c_rate = (
+            np.concatenate([0 * each.soc if getattr(each, name) is None else getattr(each, name) for each in batteries])
+            for name in ("joint_v", "leak_c_rate")
+        )
         self.ocv_v, self.hysteresis_v = of_packs("ocv_v").ravel(), of_packs("hysteresis_v").ravel()
         self.resistances_v = of_packs("resistances_v").reshape(-1, 6)
         self.traits = {
@@ -91,6 +100,7 @@ class _Plant:
                     "swap_soc",
                     "halved_row",
                     "bleed_c_rate",
+                    "bleed_above_v",
                 ),
             )
         }
@@ -123,7 +133,11 @@ class _Plant:
         voltage_v = step.finish(mean[self.pack] / self.capacity, spot[self.pack] / self.capacity)
         ahead = np.maximum(self.soc - np.minimum.reduceat(self.soc, self.firsts)[self.pack], 0) * self.capacity
         bled = np.minimum(self.traits["bleed_c_rate"] * step.elapsed_s / 3600, ahead) * (self.soc > _BALANCING_SOC)
-        self.soc = self.soc - bled / self.capacity
+        above_v = voltage_v - np.minimum.reduceat(voltage_v, self.firsts)[self.pack]
+        bleeds = (voltage_v > self.traits["bleed_above_v"]) & (above_v > _BALANCED_V) & (step.elapsed_s <= GAP_S)
+        by_voltage = self.traits["bleed_c_rate"] * step.elapsed_s / 3600 * bleeds
+        bled = np.where(np.isnan(self.traits["bleed_above_v"]), bled, by_voltage)
+        self.soc = self.soc - (bled + self.leak_c_rate * step.elapsed_s / 3600) / self.capacity
         balance = -3600 * bled / np.maximum(step.elapsed_s, 1e-9)
         return self.soc, voltage_v, self.temperature_c, mean, spot, balance, self.finished.copy()
 
@@ -194,7 +208,7 @@ class _Step:
         rest_v = (
             ocv_v + self.hysteresis_v * hysteresis + (1 - _SURFACE_CHARGE) * gassed_v[0] + _SURFACE_CHARGE * gassed_v[1]
         )
-        return rest_v + lost_v, lost_v, soc, lags, hysteresis, gassed_v
+        return rest_v + lost_v + plant.joint_v * plant.capacity * spot_c_rate, lost_v, soc, lags, hysteresis, gassed_v
 
 
 def _place(soc: Floats) -> Floats:

@@ -1,0 +1,67 @@
+"""The middle cell's capacity, by total least squares between counted charge and the SOC that the voltage shows.
+
+The method is Plett's (2011). The SOC must not rest on the count, so it is not the estimator's.
+"""
+
+import numpy as np
+
+from edgecell_runtime.arrays import Floats
+from edgecell_runtime.cell.diagnosis.crossings import sweeps_of
+from edgecell_runtime.cell.diagnosis.rows import Rows, followed
+from edgecell_runtime.cell.diagnosis.shares import CAPACITY, Shares
+from edgecell_runtime.cell.model import ERROR, HYSTERESIS, LOADS, CellModel, load_currents, low_current
+
+NAMEPLATE_SIGMA = 0.12
+_GAIN_SIGMA = 0.015  # of a current sensor
+_OFFSET = 0.003  # likewise, as a share of its largest reading
+_LEAST_SOC_SIGMA = 0.01
+_DROP_DOUBT = 0.4
+_PICKED = 40  # rows of a sweep, among which its ends are chosen
+_SHARED = 0.6  # of the best sweep's sigma, which more sweeps do not average away
+
+
+def capacity_of_middle(model: CellModel, rows: Rows, shares: Shares | None) -> tuple[float, float]:
+    """In Ah, and its sigma as a share. That is infinite without a sweep."""
+    soc, sigma = _shown_socs(model, rows, shares)
+    idle_a = np.abs(rows.current_a[rows.current_a != 0]).min(initial=model.capacity_ah / 50) / 2  # a dead band's
+    unsure_a = np.where(rows.mean_a == 0, idle_a / 4, _OFFSET * np.quantile(np.abs(rows.current_a), 0.999))
+    unsure_ah, found = np.cumsum(unsure_a * rows.read_s) / 3600, []
+    for first, last in sweeps_of(rows.charge_ah, model.capacity_ah):
+        # A rest after the sweep shows its end best.
+        edges = np.unique(np.linspace(first, last + 1, _PICKED).astype(int))
+        picked = [start + int(sigma[start:end].argmin()) for start, end in zip(edges, edges[1:], strict=False)]
+        at = np.array([first, *picked, last])
+        moved_ah, change, doubt_ah = (each[at] - each[at, None] for each in (rows.charge_ah, soc, unsure_ah))
+        variance = sigma[at] ** 2 + sigma[at, None] ** 2
+        best = np.argmax(moved_ah**2 / (variance * model.capacity_ah**2 + doubt_ah**2))
+        found.append([each.flat[best] for each in (moved_ah, change, doubt_ah**2, variance)])
+    if not found:
+        return model.capacity_ah, np.inf
+    moved_ah, change, variance_ah2, variance = np.array(found).T
+    tried_ah = model.capacity_ah * np.geomspace(0.25, 2.5, 1200)[:, None]
+    misses = (moved_ah - tried_ah * change) ** 2 / (variance_ah2 + tried_ah**2 * variance)
+    capacity_ah = float(tried_ah[np.log1p(misses / 4).sum(axis=1).argmin(), 0])
+    each_sigma = np.sqrt(variance_ah2 + capacity_ah**2 * variance) / np.maximum(np.abs(moved_ah), 1e-9)
+    return capacity_ah, float(np.sqrt(1 / (each_sigma**-2).sum() + (_SHARED * each_sigma.min()) ** 2 + _GAIN_SIGMA**2))
+
+
+def _shown_socs(model: CellModel, rows: Rows, shares: Shares | None) -> tuple[Floats, Floats]:
+    """The middle cell's SOC and its sigma at each row, from whichever cell shows it best."""
+    dynamics, c_rate, mean = model.dynamics, rows.current_a / model.capacity_ah, rows.mean_a / model.capacity_ah
+    branches = np.column_stack([rows.followed(mean, each) for each in dynamics.time_constants_s])
+    steps = mean * rows.read_s / 3600
+    columns, curve = model.circuit.at(rows.soc, rows.temperature_c), model.circuit.curve(rows.temperature_c)
+    drop_v = (columns[:, LOADS] * load_currents(dynamics, c_rate, low_current(dynamics, c_rate), branches)).sum(axis=1)
+    rested_v = drop_v + columns[:, HYSTERESIS] * followed(np.sign(steps), np.abs(steps) / dynamics.hysteresis_soc)
+    doubt_v = columns[:, ERROR] + columns[:, HYSTERESIS] / 2 + _DROP_DOUBT * np.abs(drop_v)
+    every, order = np.arange(len(c_rate)), np.argsort(rows.voltage_v, axis=1)
+    ahead = shares.ahead_at(rows.soc, rows.time_s[-1] - rows.time_s) if shares else np.zeros(order.shape)
+    socs, sigmas = [], []
+    for cell in order[:, [order.shape[1] // 2, 0, -1]].T:
+        low, high = (curve.soc(rows.voltage_v[every, cell] - rested_v + side * doubt_v) for side in (-1, 1))
+        is_middle = not socs
+        unsure = np.minimum(shares.sigmas[cell, CAPACITY], 0.03) if shares else 0.03 * (not is_middle)
+        socs.append((low + high) / 2 - ahead[every, cell])
+        sigmas.append(np.sqrt(((high - low) / 2) ** 2 + _LEAST_SOC_SIGMA**2 + unsure**2))
+    best = np.argmin(sigmas, axis=0)
+    return np.array(socs)[best, every], np.array(sigmas)[best, every]
