@@ -79,7 +79,7 @@ cross: install
 	"$(BIN)/python" .ci/cross.py
 
 # Every figure in docs/benchmarks.md. It needs the measured data and the tools that .ci/run installs.
-BENCHMARKS := soc in_service without_a_lab field proving datasheet verdicts other_cells sensorless gauge reportings outages cost \
+BENCHMARKS := soc in_service without_a_lab field proving datasheet verdicts other_cells sensorless gauge reportings outages diagnosis cost \
 	$(addprefix speed.,ann_instructions estimation control maps circuit scaling long_logs reading service) \
 	$(addprefix accuracy.,maps voltage tremblay load flow missing_sign)
 bench: install

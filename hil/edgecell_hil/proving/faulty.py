@@ -20,6 +20,7 @@ SMALL, JOINT, LEAK = 0.1, 0.5, 0.03  # of the middle cell's capacity; of its res
 FAULTS: tuple[Kind | None, ...] = (None, "low_capacity", None, "high_resistance", None, "leak", None, "sense_wire")
 _ROWS, _BATCH = 10_000, 100
 _USES = {"solar": 0.5, "drives": 0.15, "steady": 0.1, "standby": 0.15, "float": 0.1}
+_QUICK_LOGGERS, _QUICK_S = 0.75, 10.0  # the others sample every few minutes
 _CELLS = {4: 0.35, 8: 0.3, 16: 0.35}
 
 
@@ -30,12 +31,13 @@ class FaultyPack:
     seed: int
     chemistry: str
     use: str
+    is_quick: bool  # whether its logger sees the current's steps within 10 s
     nameplate_ah: float
     log: Log
     fault: Kind | None
     cell: int  # the faulty one, from 0; for a wire, the first of its two
     capacity_ah: Floats
-    resistance_ohm: Floats  # over the usual interval between samples, at 60% SOC
+    resistance_ohm: Floats  # over the time in which its logger sees a step, at 60% SOC
     leak_a: Floats
     ahead_ah: Floats  # at the end, counted from full
     shows: bool  # whether its use can show its fault
@@ -100,12 +102,20 @@ def _duty(random: Generator, weeks_s: float, rows: int) -> Duty:
             break
     elapsed_s, c_rate, flutter = np.hstack(parts)
     time_s, slept = np.cumsum(elapsed_s), elapsed_s > 900
-    step_s = elapsed_s[~slept].sum() / (rows - 2 * slept.sum() - 1)
-    last = np.flatnonzero(np.diff(time_s // step_s, append=-1).astype(bool) | np.append(slept[1:], False))[:rows]
+    splits = rows // 10 * (random.random() < _QUICK_LOGGERS)
+    step_s = elapsed_s[~slept].sum() / (rows - splits - 2 * slept.sum() - 1)
+    last = np.flatnonzero(np.diff(time_s // step_s, append=-1).astype(bool) | np.append(slept[1:], False))
+    last = last[: rows - splits]
     merged_s = np.diff(time_s[last], prepend=0)
     mean = np.diff(np.cumsum(c_rate * elapsed_s)[last], prepend=0) / merged_s
-    columns = (np.pad(each, (0, rows - len(last))) for each in (merged_s, mean, (c_rate + flutter)[last] - mean))
-    return Duty(name, *columns, name == "float" or (name == "solar" and random.random() < 0.3))
+    spot = (c_rate + flutter)[last]
+    # A quick logger has a row just after every step of the current. The largest steps stand for them all.
+    sizes = np.abs(mean - np.append(mean[0], spot[:-1])) * (merged_s > 2 * _QUICK_S) * ~slept[last]
+    at = np.sort(np.argsort(-sizes)[: min(splits, np.count_nonzero(sizes))])
+    merged_s[at] -= _QUICK_S
+    split = (np.insert(merged_s, at, _QUICK_S), np.insert(mean, at, mean[at]), np.insert(spot - mean, at, 0))
+    elapsed_s, c_rate, flutter = (np.pad(each, (0, rows - len(each))) for each in split)
+    return Duty(name, elapsed_s, c_rate, flutter, name == "float" or (name == "solar" and random.random() < 0.3))
 
 
 def _resistance_v(cell: Cell, seconds: float) -> float:
@@ -126,12 +136,14 @@ def _pack(draw: _Draw, course: plant.Course) -> FaultyPack:
     nameplate_ah, kept = float(f"{log_uniform(random, 10, 300):.2g}"), duty.elapsed_s > 0
     time_s, temperature_c = np.cumsum(duty.elapsed_s), readings.temperature_c
     log = Log(time_s, readings.voltage_v, readings.c_rate * nameplate_ah, temperature_c, name=f"seed {draw.seed}")
-    step_s, soc = max(float(np.median(duty.elapsed_s[kept])), 10), course.soc[kept]
+    is_quick, soc = (duty.elapsed_s == _QUICK_S).sum() >= 20, course.soc[kept]
+    step_s = _QUICK_S if is_quick else float(np.median(duty.elapsed_s[kept]))
     assert battery.joint_v is not None and battery.leak_c_rate is not None
     return FaultyPack(
         draw.seed,
         draw.chemistry,
         duty.name,
+        bool(is_quick),
         nameplate_ah,
         log.select(kept),
         draw.fault,

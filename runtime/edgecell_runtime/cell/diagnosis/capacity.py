@@ -3,6 +3,8 @@
 The method is Plett's (2011). The SOC must not rest on the count, so it is not the estimator's.
 """
 
+import itertools
+
 import numpy as np
 
 from edgecell_runtime.arrays import Floats
@@ -15,9 +17,11 @@ NAMEPLATE_SIGMA = 0.12
 _GAIN_SIGMA = 0.015  # of a current sensor
 _OFFSET = 0.003  # likewise, as a share of its largest reading
 _LEAST_SOC_SIGMA = 0.01
+_OTHER_MAKE = 0.012  # of the voltage: how far the curve of another make may lie from the model's
 _DROP_DOUBT = 0.4
 _PICKED = 40  # rows of a sweep, among which its ends are chosen
-_SHARED = 0.6  # of the best sweep's sigma, which more sweeps do not average away
+_MOST_SIGMA = 0.25  # of the best sweep
+_SHARED = 0.5  # of the best sweep's sigma, which more sweeps do not average away
 
 
 def capacity_of_middle(model: CellModel, rows: Rows, shares: Shares | None) -> tuple[float, float]:
@@ -29,7 +33,7 @@ def capacity_of_middle(model: CellModel, rows: Rows, shares: Shares | None) -> t
     for first, last in sweeps_of(rows.charge_ah, model.capacity_ah):
         # A rest after the sweep shows its end best.
         edges = np.unique(np.linspace(first, last + 1, _PICKED).astype(int))
-        picked = [start + int(sigma[start:end].argmin()) for start, end in zip(edges, edges[1:], strict=False)]
+        picked = [start + int(sigma[start:end].argmin()) for start, end in itertools.pairwise(edges)]
         at = np.array([first, *picked, last])
         moved_ah, change, doubt_ah = (each[at] - each[at, None] for each in (rows.charge_ah, soc, unsure_ah))
         variance = sigma[at] ** 2 + sigma[at, None] ** 2
@@ -38,11 +42,14 @@ def capacity_of_middle(model: CellModel, rows: Rows, shares: Shares | None) -> t
     if not found:
         return model.capacity_ah, np.inf
     moved_ah, change, variance_ah2, variance = np.array(found).T
-    tried_ah = model.capacity_ah * np.geomspace(0.25, 2.5, 1200)[:, None]
-    misses = (moved_ah - tried_ah * change) ** 2 / (variance_ah2 + tried_ah**2 * variance)
+    sigmas = np.sqrt(variance_ah2 / np.maximum(moved_ah**2, 1e-12) + variance / np.maximum(change**2, 1e-12))
+    if sigmas.min() > _MOST_SIGMA:
+        return model.capacity_ah, np.inf
+    best = sigmas < 1.5 * sigmas.min()  # the others would add their common error, however many they are
+    tried_ah = model.capacity_ah * np.geomspace(0.1, 5, 2000)[:, None]
+    misses = (moved_ah - tried_ah * change)[:, best] ** 2 / (variance_ah2 + tried_ah**2 * variance)[:, best]
     capacity_ah = float(tried_ah[np.log1p(misses / 4).sum(axis=1).argmin(), 0])
-    each_sigma = np.sqrt(variance_ah2 + capacity_ah**2 * variance) / np.maximum(np.abs(moved_ah), 1e-9)
-    return capacity_ah, float(np.sqrt(1 / (each_sigma**-2).sum() + (_SHARED * each_sigma.min()) ** 2 + _GAIN_SIGMA**2))
+    return capacity_ah, float(np.sqrt(1 / (sigmas[best] ** -2).sum() + (_SHARED * sigmas.min()) ** 2 + _GAIN_SIGMA**2))
 
 
 def _shown_socs(model: CellModel, rows: Rows, shares: Shares | None) -> tuple[Floats, Floats]:
@@ -53,10 +60,14 @@ def _shown_socs(model: CellModel, rows: Rows, shares: Shares | None) -> tuple[Fl
     columns, curve = model.circuit.at(rows.soc, rows.temperature_c), model.circuit.curve(rows.temperature_c)
     drop_v = (columns[:, LOADS] * load_currents(dynamics, c_rate, low_current(dynamics, c_rate), branches)).sum(axis=1)
     rested_v = drop_v + columns[:, HYSTERESIS] * followed(np.sign(steps), np.abs(steps) / dynamics.hysteresis_soc)
-    doubt_v = columns[:, ERROR] + columns[:, HYSTERESIS] / 2 + _DROP_DOUBT * np.abs(drop_v)
+    doubt_v = (
+        np.hypot(columns[:, ERROR], _OTHER_MAKE * rows.voltage_v[:, 0])
+        + columns[:, HYSTERESIS] / 2
+        + _DROP_DOUBT * np.abs(drop_v)
+    )
     every, order = np.arange(len(c_rate)), np.argsort(rows.voltage_v, axis=1)
     ahead = shares.ahead_at(rows.soc, rows.time_s[-1] - rows.time_s) if shares else np.zeros(order.shape)
-    socs, sigmas = [], []
+    socs, sigmas = list[Floats](), list[Floats]()
     for cell in order[:, [order.shape[1] // 2, 0, -1]].T:
         low, high = (curve.soc(rows.voltage_v[every, cell] - rested_v + side * doubt_v) for side in (-1, 1))
         is_middle = not socs

@@ -6,7 +6,7 @@ from edgecell_runtime.arrays import Floats
 
 
 def middle(values: Floats, better: int) -> Floats:
-    """The median over the last axis, of those that are known. Of two cells it is the better one, which has this sign."""
+    """The median of those that are known, over the last axis. Of two it is the better, which has this sign."""
     if values.shape[-1] == 2:
         return better * np.fmax.reduce(better * values, axis=-1, keepdims=True)
     known = np.isfinite(values).any(axis=-1, keepdims=True)

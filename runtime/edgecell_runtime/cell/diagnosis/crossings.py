@@ -20,7 +20,10 @@ _BINS = 8  # in a band
 _FINEST = 0.003  # of the capacity; a longer step is divided
 _MARGIN = 0.002  # a cell has passed a band if this much charge lies on each side of it
 _TURNING, _SLOW_S = 0.04, 900.0  # the charge over which hysteresis turns, and the time of the slowest polarisation
-_OFFSET = 0.004  # a current sensor's, as a share of its largest reading
+_OFFSET = 0.002  # a current sensor's, as a share of its largest reading
+_TURNED = 0.04  # of the capacity, after which a turn is mostly over
+_NEAR, _STEEPER = 0.08, 2.0  # how far a SOC may be off, and how much steeper than the model a cell may be
+_ANCHORS = 100
 _MOST_DOUBT = 0.7
 
 
@@ -57,7 +60,9 @@ def sweeps_of(charge_ah: Floats, capacity_ah: float) -> Iterator[tuple[int, int]
         yield first, last
 
 
-def crossings_of(model: CellModel, rows: Rows, voltage_v: Floats, drop_v: Floats, capacity_ah: float) -> Crossings | None:
+def crossings_of(
+    model: CellModel, rows: Rows, voltage_v: Floats, drop_v: Floats, capacity_ah: float
+) -> Crossings | None:
     """From unloaded voltages. None if no band was passed."""
     band_v, step_ah = _BAND * float(model.ocv(0.5, 25)), np.diff(rows.charge_ah, prepend=rows.charge_ah[0])
     columns = model.circuit.at(0.5, float(np.median(rows.temperature_c)))
@@ -74,17 +79,27 @@ def crossings_of(model: CellModel, rows: Rows, voltage_v: Floats, drop_v: Floats
         furthest_ah, middle_ah = np.maximum.accumulate(moved_ah), edges_ah.mean(axis=0)
         width_ah = np.maximum(edges_ah[1] - edges_ah[0], 1e-9)
         rise_v, hours = (np.diff(np.interp(edges_ah, furthest_ah, each[part]), axis=0)[0] for each in (left_v, read_h))
-        surest = np.argmin(rows.soc_sigma[part])
+        soc = _socs_at(
+            rows,
+            part,
+            sign * middle_ah + rows.charge_ah[first],
+            np.interp(middle_ah, furthest_ah, np.arange(last + 1 - first)),
+            capacity_ah,
+            offset_a,
+        )
+        # At a turn the voltage swings without the charge, and so it does wherever it is far steeper than the curve.
+        swing = np.exp(-edges_ah[0] / (_TURNED * capacity_ah))
+        swing += np.maximum(1 - _STEEPER * _steepest_v(model, soc) * width_ah / capacity_ah / band_v, 0)
         found.append(
             (
                 sign * passed_ah,
                 np.full(len(bands), number),
                 2 * bands + (sign > 0),
                 np.interp(middle_ah, furthest_ah, rows.time_s[part]),
-                rows.soc[part][surest] + sign * (middle_ah - moved_ah[surest]) / capacity_ah,
+                soc,
                 width_ah / band_v,
                 np.interp(middle_ah, furthest_ah, smooth_v[part]),
-                np.abs(rise_v) / band_v + offset_a * hours / width_ah,
+                np.abs(rise_v) / band_v + offset_a * hours / width_ah + swing,
             )
         )
     if not found:
@@ -92,6 +107,23 @@ def crossings_of(model: CellModel, rows: Rows, voltage_v: Floats, drop_v: Floats
     every = [np.concatenate(each) for each in zip(*found, strict=True)]
     usable = every[-1] < _MOST_DOUBT
     return Crossings(*(each[usable] for each in every)) if usable.any() else None
+
+
+def _socs_at(rows: Rows, part: slice, charge_ah: Floats, places: Floats, capacity_ah: float, offset_a: float) -> Floats:
+    """Counted from the row of the sweep that gives the surest SOC."""
+    some = np.arange(part.start, part.stop, (part.stop - part.start) // _ANCHORS + 1)
+    hours = (
+        np.interp(places, np.arange(part.stop - part.start), rows.time_s[part])[:, None] - rows.time_s[some]
+    ) / 3600
+    moved = (charge_ah[:, None] - rows.charge_ah[some]) / capacity_ah
+    best = (rows.soc_sigma[some] ** 2 + (offset_a * hours / capacity_ah) ** 2 + (0.05 * moved) ** 2).argmin(axis=1)
+    return rows.soc[some][best] + moved[np.arange(len(best)), best]
+
+
+def _steepest_v(model: CellModel, soc: Floats) -> Floats:
+    """The curve's greatest slope near each SOC."""
+    near = np.interp(soc[:, None] + np.linspace(-_NEAR, _NEAR, 11), model.soc_knots, model.ocv_v.mean(axis=0))
+    return np.diff(near).max(axis=1, initial=0) / (_NEAR / 5)
 
 
 def _passings(levels: Floats, moved_ah: Floats, capacity_ah: float) -> tuple[Ints, Floats, Floats]:

@@ -37,7 +37,9 @@ def diagnose_log(model: Model, log: Log, balancer_a: float = BALANCER_A) -> Diag
         raise InputError(f"the balancer's current must be above 0, not {balancer_a}")
     usable, cells = plausible(model, log)
     if not (cells.any() and usable.any()):
-        hint = count_in_words(model, float(np.median(log.voltage_v)), "--cells {}") or "check the chemistry and the units"
+        hint = (
+            count_in_words(model, float(np.median(log.voltage_v)), "--cells {}") or "check the chemistry and the units"
+        )
         raise InputError(f"{log.name} has no voltage that suits the model; {hint}")
     pack = measured(model, rows_of(model, log, usable, cells))
     found, unknown = findings.findings_of(pack, balancer_a), dict(_cannot_tell(pack, log.cells))
@@ -94,7 +96,11 @@ def _cannot_tell(pack: Measured, count: int) -> Iterator[tuple[Kind, str]]:
         yield from ((kind, _ONE_VOLTAGE if count == 1 else "mend the cells' readings") for kind in _WORDS)
         return
     soc = pack.rows.soc[np.searchsorted(pack.rows.time_s, min(600, pack.rows.time_s[-1])) :]
-    ends = [words for words, seen in (("charge to full", soc.max() > _FULL), ("discharge to a fifth or less", soc.min() < _LOW)) if not seen]
+    ends = [
+        words
+        for words, seen in (("charge to full", soc.max() > _FULL), ("discharge to a fifth or less", soc.min() < _LOW))
+        if not seen
+    ]
     deep = f"{' and '.join(ends)} once" if ends else "run one whole cycle at a steady current"
     remedies: dict[Kind, tuple[Figure, str]] = {
         "leak": (pack.leak, "log a deep cycle now, and another in three weeks or more"),
@@ -122,7 +128,15 @@ def _least_faults(pack: Measured) -> Iterator[tuple[Kind, str]]:
         if np.isfinite(figure.sigma).any():
             least = least_shown(figure, kind)
             in_ohm = pack.resistances and kind == "high_resistance"
-            yield kind, text.format(least) + (f", or {amount(1000 * least * pack.resistances.middle_ohm)} mΩ" if pack.resistances and in_ohm else "")
+            yield (
+                kind,
+                text.format(least)
+                + (
+                    f", or {amount(1000 * least * pack.resistances.middle_ohm)} mΩ"
+                    if pack.resistances and in_ohm
+                    else ""
+                ),
+            )
 
 
 def _summary(found: list[Finding], unknown: dict[Kind, str]) -> str:

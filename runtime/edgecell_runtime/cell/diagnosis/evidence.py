@@ -27,7 +27,9 @@ def evidence_of(pack: Measured, model_ah: float, count: int) -> Evidence:
         by_soc = _binned(shares.soc.clip(0, 1), model_ah * (shares.ahead - drifted), model_ah * shares.noise, _SOC_BINS)
         by_day = _binned(shares.time_s / 86400, model_ah * (shares.ahead - shrunk), model_ah * shares.noise, _DAY_BINS)
     if found := pack.resistances:
-        by_period = Points(found.days, found.excess_by_period * found.middle_ohm, found.sigma_by_period * found.middle_ohm)
+        by_period = Points(
+            found.days, found.excess_by_period * found.middle_ohm, found.sigma_by_period * found.middle_ohm
+        )
         steps = found.steps
     flat = flat_rows(pack.rows)
     flat = flat[:: len(flat) // _STRAYS + 1]
@@ -43,5 +45,11 @@ def _binned(x: Floats, y: Floats, sigma: Floats, count: int) -> Points:
     for at in (bins == each for each in np.unique(bins)):
         total = np.where((total := weights[at].sum(axis=0)) > 0, total, np.nan)
         mean_x = np.average(x[at], weights=weights[at].sum(axis=1))
-        rows.append((mean_x, np.nansum(weights[at] * y[at], axis=0) / total, np.minimum(total, 4 * weights[at].max(axis=0)) ** -0.5))
+        rows.append(
+            (
+                mean_x,
+                np.nansum(weights[at] * y[at], axis=0) / total,
+                np.minimum(total, 4 * weights[at].max(axis=0)) ** -0.5,
+            )
+        )
     return Points(*(np.array(each) for each in zip(*rows, strict=True)))

@@ -4,23 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edgecell_runtime.arrays import Floats
+from edgecell_runtime.arrays import Bools, Floats
 from edgecell_runtime.cell.diagnosis.measuring import Figure, Measured
 from edgecell_runtime.cell.diagnosis.results import MONTH_S, Finding, Kind
 
 # A finding needs a figure beyond the first of its pair, and beyond the second by two sigmas. Sound cells of one batch
 # differ by about 2% in capacity and 8% in resistance. Each is a share, in a month for a leak.
 _LIMITS: dict[Kind, tuple[float, float]] = {
-    "leak": (0.015, 0.008),
-    "high_resistance": (0.34, 0.2),
-    "low_capacity": (0.07, 0.04),
+    "leak": (0.012, 0.006),
+    "high_resistance": (0.3, 0.17),
+    "low_capacity": (0.065, 0.025),
     "imbalance": (0.03, 0.01),
 }
 _LEAST_JOINT = 0.2  # of the resistance, where the slow part shows that the cell itself is sound
 BALANCER_A = 0.2
 
 
-def is_beyond(figure: Figure, kind: Kind, sign: int = 1) -> Floats:
+def is_beyond(figure: Figure, kind: Kind, sign: int = 1) -> Bools:
     least, sure = _LIMITS[kind]
     return (sign * figure.value > least) & (sign * figure.value - 2 * figure.sigma > sure)
 
@@ -32,7 +32,7 @@ def least_shown(figure: Figure, kind: Kind) -> float:
 
 
 def usable(capacity: Floats, ahead: Floats) -> float:
-    """As a share of the middle cell's capacity, from each cell's beyond that. An unknown cell counts as the middle one."""
+    """As a share of the middle cell's capacity. A cell that is unknown counts as the middle one."""
     room = np.nan_to_num(ahead).max() - np.nan_to_num(ahead)
     return float((1 + np.nan_to_num(capacity) - room).min())
 
@@ -44,7 +44,7 @@ def findings_of(pack: Measured, balancer_a: float) -> list[Finding]:
     return [*_wires(pack), *leaks, *_resistances(pack), *_capacities(pack), *balance]
 
 
-def _worst_first(found: Floats, sizes: Floats) -> list[int]:
+def _worst_first(found: Bools, sizes: Floats) -> list[int]:
     return sorted(np.flatnonzero(found).tolist(), key=lambda cell: -sizes[cell])
 
 
@@ -80,8 +80,8 @@ def _leaks(pack: Measured) -> Iterator[Finding]:
             _number(pack, cell),
             "leak",
             f"Cell {_number(pack, cell)} loses {share:.1%} a month more than the rest, about {amount(leak_ma)} mA. "
-            "Check that nothing is fed from this cell alone, and that its balancer is not stuck on. If neither is so, "
-            "the cell may have an inner short: keep watch on its temperature, and replace it. Balancing only hides this.",
+            "Check whether something is fed from this cell alone, or its balancer is stuck on. If neither is so, "
+            "it may have an inner short: watch its temperature, and replace it. Balancing only hides this.",
         )
 
 
@@ -93,21 +93,27 @@ def _resistances(pack: Measured) -> Iterator[Finding]:
     is_joint = (slow < fast.value / 2) & (fast.value - slow > 3 * slow_sigma)
     is_cell = (slow >= fast.value / 2) & (slow > 3 * slow_sigma)
     plain_joint = is_joint & (fast.value - np.maximum(slow, 0) - 2 * slow_sigma > _LEAST_JOINT * 0.75)
-    found = is_beyond(fast, "high_resistance") | (plain_joint & (fast.value > _LEAST_JOINT + 0.03) & (fast.value > 4 * fast.sigma))
+    # A small cell has more resistance for that reason alone.
+    for_its_size = Figure((1 + fast.value) * (1 + np.fmin(pack.capacity.value, 0)) - 1, fast.sigma)
+    found = is_beyond(for_its_size, "high_resistance") | (
+        plain_joint & (fast.value > _LEAST_JOINT + 0.03) & (fast.value > 4 * fast.sigma)
+    )
     heavy_a = float(np.quantile(np.abs(pack.rows.current_a), 0.99))
     for cell in _worst_first(found, fast.value):
         ohm = fast.value[cell] * pack.resistances.middle_ohm
         remedy = "Clean and tighten its terminals first. If it stays, the cell itself is worn."
         if is_joint[cell]:
-            remedy = "It answers at once and does not build up, as a joint does: clean and tighten its terminals and busbar."
+            remedy = (
+                "It answers at once and does not build up, as a joint does: clean and tighten its terminals and busbar."
+            )
         elif is_cell[cell]:
             remedy = "It builds up over minutes too, so it is in the cell and not in a joint: plan to replace the cell."
         yield Finding(
             _number(pack, cell),
             "high_resistance",
             f"Cell {_number(pack, cell)} has {amount(1000 * ohm)} mΩ more resistance than the rest, which is "
-            f"{fast.value[cell]:.0%} more. At {amount(heavy_a)} A that costs {amount(1000 * ohm * heavy_a)} mV, and makes "
-            f"{amount(ohm * heavy_a**2)} W of heat. {remedy}",
+            f"{fast.value[cell]:.0%} more. At {amount(heavy_a)} A that costs {amount(1000 * ohm * heavy_a)} mV, "
+            f"and makes {amount(ohm * heavy_a**2)} W of heat. {remedy}",
         )
 
 

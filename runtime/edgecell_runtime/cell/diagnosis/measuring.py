@@ -1,6 +1,6 @@
 """From a pack's log to each cell's figures, as arrays in which NaN is what the log cannot tell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _CHANNEL_V, _LOOSE_V = 0.003, 0.05  # sigmas of a sound channel's offset, and of
 _MOST_SIGMAS = {"capacity": 0.035, "resistance": 0.15, "leak": 0.012, "imbalance": 0.03}
 MOST_CAPACITY_SIGMA = 0.08
 _SCALE_SIGMA = 0.08  # of the SOCs at which crossings are placed
+_HIDDEN_LEAK = 0.0015  # in a month; a balancer makes up for what sound cells differ by
 _LEAST_LEAK_S = 5 * 86400.0  # over less, the cells' settling looks like a leak
 
 
@@ -54,16 +55,19 @@ def measured(model: CellModel, rows: Rows) -> Measured:
     rested = unloaded(rows, resistances)
     wires, least_wire_v = jumping_wires(rows, rested.voltage_v) if count > 1 else ([], np.inf)
 
-    def shares_with(offsets_v: Floats, offset_sigma_v: float) -> Shares | None:
-        voltage_v = _mended(rested.voltage_v, wires) - offsets_v
+    def shares_with(offset_sigma_v: float) -> Shares | None:
+        voltage_v = _mended(rested.voltage_v, wires)
         crossings = crossings_of(model, rows, voltage_v, rested.drop_v, model.capacity_ah) if count > 1 else None
-        unit = cell_v / 3.3
-        return crossings and shares_of(crossings, model.capacity_ah, rows.time_s[-1], offset_sigma_v * unit, cell_v)
+        if crossings is None:
+            return None
+        return shares_of(crossings, model.capacity_ah, rows.time_s[-1], offset_sigma_v * cell_v / 3.3, cell_v)
 
-    if loose := shares_with(np.zeros(count), _LOOSE_V):
-        wires += steady_wires(loose.values[:, OFFSET], loose.sigmas[:, OFFSET], cell_v)
-    shares = loose and shares_with(np.zeros(count), _CHANNEL_V)
-    found_ah, sigma = capacity_of_middle(model, rows, shares)
+    if count > 1:
+        loose = shares_with(_LOOSE_V)
+        offsets = (loose.values[:, OFFSET], loose.sigmas[:, OFFSET]) if loose else None
+        wires += steady_wires(model, rows, _mended(rested.voltage_v, wires), offsets)
+    shares = shares_with(_CHANNEL_V)
+    found_ah, sigma = capacity_of_middle(model, replace(rows, voltage_v=_mended(rows.voltage_v, wires)), shares)
     weight = 1 / (1 + (sigma / NAMEPLATE_SIGMA) ** 2)
     capacity_ah = found_ah**weight * model.capacity_ah ** (1 - weight)
     figures = _of_shares(shares, count, model.capacity_ah / capacity_ah)
@@ -101,9 +105,12 @@ def _of_shares(shares: Shares | None, count: int, scale: float) -> dict[str, Fig
     values, sigmas = shares.values.T, shares.sigmas.T
     leak, leak_sigma = -values[DRIFT] * scale, sigmas[DRIFT] * scale
     # A drift that only closes a gap to the others may be a balancer's work.
-    first = values[AHEAD] - values[DRIFT] * np.ptp(shares.time_s) / MONTH_S + values[SETTLING]
+    months = max(np.ptp(shares.time_s), 1) / MONTH_S
+    first = values[AHEAD] - values[DRIFT] * months + values[SETTLING]
     closing = np.clip((np.abs(first) - np.abs(values[AHEAD])) / (np.abs(first - values[AHEAD]) + 1e-9), 0, 1)
-    leak_sigma = np.hypot(leak_sigma, leak * np.hypot(0.7 * closing, 0.1))
+    # A balancer that catches up with a leak makes it look like a settling.
+    leak = np.where((closing == 0) & (leak > 0), np.maximum(leak, scale * (first - values[AHEAD]) / months), leak)
+    leak_sigma = np.hypot(np.hypot(leak_sigma, _HIDDEN_LEAK), leak * np.hypot(0.7 * closing, 0.1))
     if np.ptp(shares.time_s) < _LEAST_LEAK_S:
         leak_sigma = np.full(count, np.inf)
     return {

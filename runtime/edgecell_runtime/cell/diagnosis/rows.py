@@ -15,6 +15,7 @@ from edgecell_runtime.log import Log
 
 _MOST_ROWS = 40_000
 _LEAST_STEP_S = 10.0
+_LEAST_DAYS = 5  # for the sensor's offset
 _MOST_C_RATE = 50.0
 _DEAD = 0.5  # of a cell's readings; with more that are implausible, it is left out
 
@@ -58,7 +59,9 @@ def plausible(model: CellModel, log: Log) -> tuple[Bools, Bools]:
     low_v, high_v = model.plausible_voltage_v
     sound = (log.voltage_v > low_v) & (log.voltage_v < high_v)
     cells = sound.reshape(len(log), -1).mean(axis=0) > _DEAD
-    rows = sound.reshape(len(log), -1)[:, cells].all(axis=1) & (np.abs(log.current_a) < _MOST_C_RATE * model.capacity_ah)
+    rows = sound.reshape(len(log), -1)[:, cells].all(axis=1) & (
+        np.abs(log.current_a) < _MOST_C_RATE * model.capacity_ah
+    )
     return rows, cells
 
 
@@ -82,9 +85,38 @@ def rows_of(model: CellModel, whole: Log, usable: Bools, cells: Bools) -> Rows:
     voltage_v, current_a = log.voltage_v[kept], log.current_a[kept]
     middle = Log(time_s, np.median(voltage_v, axis=1), current_a, temperature_c, charge_ah)
     soc, sigma = _socs(model, middle, read_s < np.diff(time_s, prepend=0) / 2)
+    # A reading of exactly zero comes from a dead band, which hides the offset too.
+    reading_h = np.cumsum(read_s * (mean_a != 0)) / 3600
+    offset_a = _offset_a(time_s, charge_ah, reading_h, model.capacity_ah * soc, model.capacity_ah * sigma)
+    charge_ah, mean_a = charge_ah - offset_a * reading_h, mean_a - offset_a * (mean_a != 0)
     return Rows(
-        log, np.flatnonzero(cells), kept, time_s, voltage_v, current_a, mean_a, read_s, charge_ah, soc, sigma, temperature_c
+        log,
+        np.flatnonzero(cells),
+        kept,
+        time_s,
+        voltage_v,
+        current_a,
+        mean_a,
+        read_s,
+        charge_ah,
+        soc,
+        sigma,
+        temperature_c,
     )
+
+
+def _offset_a(time_s: Floats, charge_ah: Floats, reading_h: Floats, held_ah: Floats, sigma_ah: Floats) -> float:
+    """The current sensor's, from how the count drifts between each day's surest SOC and the next day's."""
+    days = np.split(np.arange(len(time_s)), thinned(time_s, 86400)[:-1] + 1)
+    at = np.array([day[sigma_ah[day].argmin()] for day in days])
+    if len(at) < _LEAST_DAYS:
+        return 0.0
+    moved_ah, hours = np.diff(held_ah[at]), np.diff(reading_h[at])
+    drift_ah, weights = (
+        np.diff(charge_ah[at]) - moved_ah,
+        1 / (sigma_ah[at][1:] ** 2 + sigma_ah[at][:-1] ** 2 + (0.2 * moved_ah) ** 2),
+    )
+    return float((weights * hours) @ drift_ah / max((weights * hours) @ hours, 1e-12))
 
 
 def _socs(model: CellModel, log: Log, gaps: Bools) -> tuple[Floats, Floats]:

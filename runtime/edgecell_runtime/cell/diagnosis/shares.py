@@ -14,6 +14,7 @@ AHEAD, CAPACITY, DRIFT, SETTLING, OFFSET, DROP = range(6)
 _SETTLING_S = 5 * 86400.0  # a balancer takes a first imbalance away over about this long
 _NOISE_V, _NOISE, _NOISE_OF_AHEAD = 0.0005, 0.001, 0.08  # of one crossing
 _BAND_V, _BAND, _BAND_OF_AHEAD = 0.0005, 0.001, 0.08  # what all crossings of one band share
+_USUAL = 0.05  # a doubtful crossing shows too little, so it counts as if a cell were at least this much smaller
 _TURNS = 5
 
 
@@ -30,7 +31,11 @@ class Shares:
 
     def ahead_at(self, soc: Floats, before_end_s: Floats) -> Floats:
         values = self.values
-        return values[:, AHEAD] + np.outer(1 - soc, values[:, CAPACITY]) - np.outer(before_end_s / MONTH_S, values[:, DRIFT])
+        return (
+            values[:, AHEAD]
+            + np.outer(1 - soc, values[:, CAPACITY])
+            - np.outer(before_end_s / MONTH_S, values[:, DRIFT])
+        )
 
 
 def shares_of(crossings: Crossings, capacity_ah: float, end_s: float, offset_sigma_v: float, cell_v: float) -> Shares:
@@ -51,11 +56,16 @@ def shares_of(crossings: Crossings, capacity_ah: float, end_s: float, offset_sig
     for turn in range(_TURNS):
         # Not every cell passes every band, so the charge that is common to all is found along with the rest.
         ahead = at - np.nanmedian(np.where(passed, at - expected, np.nan), axis=1, keepdims=True)
-        size = np.abs(expected if turn else ahead)
+        size = np.hypot(expected if turn else ahead, _USUAL * (1.1 - soc.clip(0, 1))[:, None])
         noise = np.sqrt((_NOISE_V * unit) ** 2 + _NOISE**2 + (size * (_NOISE_OF_AHEAD + crossings.doubt[:, None])) ** 2)
-        shared = np.sqrt((_BAND_V * unit) ** 2 + _BAND**2 + (size * (_BAND_OF_AHEAD + crossings.doubt[:, None] / 2)) ** 2)
+        shared = np.sqrt(
+            (_BAND_V * unit) ** 2 + _BAND**2 + (size * (_BAND_OF_AHEAD + crossings.doubt[:, None] / 2)) ** 2
+        )
         weights = passed * robust / (noise * together * scales) ** 2
-        solved = [_solved(design, band, *each, priors) for each in zip(ahead.T, weights.T, shared.T * scales[:, None], strict=True)]
+        solved = [
+            _solved(design, band, *each, priors)
+            for each in zip(ahead.T, weights.T, shared.T * scales[:, None], strict=True)
+        ]
         values, sigmas = (np.array(each) for each in zip(*solved, strict=True))
         expected = design @ values.T
         misses = np.abs(ahead - expected) / np.hypot(noise, shared)
@@ -70,7 +80,9 @@ def shares_of(crossings: Crossings, capacity_ah: float, end_s: float, offset_sig
     # The middle cell is no surer than the others together.
     sigmas = np.sqrt(sigmas**2 + np.median(sigmas, axis=0) ** 2 * min(1.5 / len(values), 0.5))
     ahead = np.where(passed, ahead - design @ centres[:, None] - design[:, OFFSET:] @ values[:, OFFSET:].T, np.nan)
-    return Shares(values, sigmas, ahead, np.hypot(noise * scales, sigmas[:, OFFSET] * slope[:, None]), soc, crossings.time_s)
+    return Shares(
+        values, sigmas, ahead, np.hypot(noise * scales, sigmas[:, OFFSET] * slope[:, None]), soc, crossings.time_s
+    )
 
 
 def _solved(

@@ -7,9 +7,13 @@ import numpy as np
 from edgecell_runtime.arrays import Floats, Ints
 from edgecell_runtime.cell.diagnosis.centre import spread
 from edgecell_runtime.cell.diagnosis.rows import Rows
+from edgecell_runtime.cell.model import CellModel
 
 LEAST_V = 0.008  # for each 3.3 V of a cell
-_LAGS = (1, 8)  # in rows
+_LAG = 8  # rows, over which a slow stray is seen
+_CHANNELS_V = 0.004
+_STEP_V = 0.015  # by which cells can differ on a step of the plateau
+_PLATEAU_V = 0.1  # a curve that rises less from 30 to 90% is flat
 _LEAST_JUMPS = 3
 _LEAST_SHARE = 0.4  # of the two cells' jumps; a balancer also moves them one at a time
 _SOCS = (0.15, 0.9)  # nearer the ends the cells part ways, and a balancer shifts the readings
@@ -18,7 +22,7 @@ _SOCS = (0.15, 0.9)  # nearer the ends the cells part ways, and a balancer shift
 class Wire(NamedTuple):
     below: int  # the first of its two cells
     size_v: float
-    jumps: int  # 0 for a steady offset
+    jumps: bool  # or else it is steady
 
 
 def flat_rows(rows: Rows) -> Ints:
@@ -28,20 +32,22 @@ def flat_rows(rows: Rows) -> Ints:
 
 def jumping_wires(rows: Rows, voltage_v: Floats) -> tuple[list[Wire], float]:
     """From unloaded voltages. Also the least jump that would have shown, in V."""
-    flat, found, leasts_v = np.zeros(len(voltage_v), bool), {}, []
+    flat, found, leasts_v = np.zeros(len(voltage_v), bool), dict[int, Wire](), []
     flat[flat_rows(rows)] = True
-    for lag in _LAGS:
-        if (at := np.flatnonzero(flat[lag:] & flat[:-lag])).size < 10:
+    # A pack on float is seldom anywhere else than near full, where it takes more jumps to tell.
+    for lag, used, needed in ((1, flat, 1), (_LAG, flat, _LAG), (1, rows.soc > _SOCS[0], 4)):
+        if (at := np.flatnonzero(used[lag:] & used[:-lag])).size < 10:
             continue
         step_v = voltage_v[at + lag] - voltage_v[at]
         step_v -= np.median(step_v, axis=1, keepdims=True)
-        leasts_v.append(max(LEAST_V * voltage_v.mean() / 3.3, 5 * float(np.median(_noise_v(step_v)))))
+        leasts_v.append(max(LEAST_V * voltage_v.mean() / 3.3, 4 * float(np.quantile(_noise_v(step_v), 0.3))))
         # Whatever moves all cells moves them a little differently.
         common_v = np.abs((rows.voltage_v[at + lag] - rows.voltage_v[at]).mean(axis=1, keepdims=True))
         jumps = np.abs(step_v) > leasts_v[-1] + 0.15 * common_v
         for below in range(voltage_v.shape[1] - 1):
-            if wire := _mirrored(step_v[jumps[:, below] | jumps[:, below + 1]], below, leasts_v[-1], lag):
-                found.setdefault(below, wire)
+            sizes_v = _mirrored(step_v[jumps[:, below] | jumps[:, below + 1]], below, leasts_v[-1])
+            if len(sizes_v) >= _LEAST_JUMPS * needed:
+                found.setdefault(below, Wire(below, float(np.quantile(sizes_v, 0.8)), True))
     return [*found.values()], min(leasts_v, default=np.inf)
 
 
@@ -49,21 +55,36 @@ def _noise_v(step_v: Floats) -> Floats:
     return np.maximum(spread(step_v, axis=0), np.quantile(np.abs(step_v), 0.8, axis=0) / 1.3)
 
 
-def _mirrored(step_v: Floats, below: int, least_v: float, lag: int) -> Wire | None:
+def _mirrored(step_v: Floats, below: int, least_v: float) -> Floats:
+    """The sizes of the jumps that two cells make alone and in opposite ways, unless those are few among theirs."""
     first_v, second_v = step_v[:, below], step_v[:, below + 1]
     size_v = np.abs(first_v - second_v) / 2
     others_v = np.abs(np.delete(step_v, [below, below + 1], axis=1)).max(axis=1, initial=0)
     mirrored = (np.abs(first_v + second_v) < 0.2 * size_v + 0.4 * least_v) & (size_v > least_v)
     mirrored &= others_v < np.maximum(0.25 * size_v, 0.7 * least_v)
-    if mirrored.sum() < _LEAST_JUMPS * lag or mirrored.mean() < _LEAST_SHARE:
-        return None
-    return Wire(below, float(np.quantile(size_v[mirrored], 0.8)), int(mirrored.sum()) // lag)
+    return size_v[mirrored & (mirrored.sum() >= _LEAST_SHARE * len(mirrored))]
 
 
-def steady_wires(offsets_v: Floats, sigmas_v: Floats, cell_v: float) -> list[Wire]:
-    """From each channel's offset, which must be far beyond what channels differ by."""
-    first_v, second_v = offsets_v[:-1], offsets_v[1:]
-    size_v, sigma_v = np.abs(first_v - second_v) / 2, np.maximum(sigmas_v[:-1], sigmas_v[1:])
-    mirrored = np.abs(first_v + second_v) < 0.6 * size_v
-    found = np.flatnonzero(mirrored & (size_v - 2 * sigma_v > LEAST_V * cell_v / 3.3))
-    return [Wire(int(below), float(size_v[below]), 0) for below in found]
+def steady_wires(model: CellModel, rows: Rows, voltage_v: Floats, fitted: tuple[Floats, Floats] | None) -> list[Wire]:
+    """Two neighbours that are always off, by far more than channels differ.
+
+    On a sloping curve an imbalance looks alike, so there the `fitted` offsets, with their sigmas, must agree.
+    """
+    flat = flat_rows(rows)
+    if len(flat := flat[len(flat) // 2 :]) < 10:
+        return []
+    strays_v = np.median(voltage_v[flat] - np.median(voltage_v[flat], axis=1, keepdims=True), axis=0)
+    size_v, unit = _mirrored_v(strays_v), voltage_v.mean() / 3.3
+    if np.diff(model.ocv([0.3, 0.9], 25))[0] < _PLATEAU_V * unit:
+        sure_v = size_v - unit * (_CHANNELS_V if np.ptp(rows.soc[flat]) > 0.2 else _STEP_V)
+    elif fitted:
+        sure_v = np.minimum(size_v, _mirrored_v(fitted[0]) - 2 * np.maximum(fitted[1][:-1], fitted[1][1:]))
+    else:
+        return []
+    return [Wire(int(below), float(size_v[below]), False) for below in np.flatnonzero(sure_v > LEAST_V * unit)]
+
+
+def _mirrored_v(offsets_v: Floats) -> Floats:
+    """For each two neighbours, or 0 if their offsets are not opposite."""
+    size_v = np.abs(np.diff(offsets_v)) / 2
+    return size_v * (np.abs(offsets_v[:-1] + offsets_v[1:]) < 0.6 * size_v)
