@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from edgecell_export import quantise
+from edgecell_runtime.cell.presets import preset
 from edgecell_runtime.cell.replay import estimate
 from edgecell_runtime.formats.modelfile import load_model
 from edgecell_trainer.cell import fit_cell
@@ -72,6 +73,12 @@ def test_an_outage_of_three_hours_is_bridged_by_a_count_that_has_drifted(benchma
     model, log, from_s = benchmark("outages").home(first_weeks=True)
     count, near, _, worst, covered = benchmark("outages").figures(model, log, drift, from_s)
     assert count > 300 and near >= 0.98 and worst < 6 and covered >= 0.99
+
+
+@pytest.mark.parametrize(("name", "chemistry", "ah"), [("bike", "nmc", 15), ("home", "lfp", 100)])
+def test_the_cells_of_a_sound_pack_get_their_shares_and_no_fault(benchmark, name, chemistry, ah):
+    diagnosis, error = benchmark("diagnosis").in_service(name, preset(chemistry, ah))
+    assert error < 0.01 and not any(each.is_fault for each in diagnosis.findings)
 
 
 def test_health_follows_a_cell_that_ages_and_stays_on_one_that_does_not(benchmark):

@@ -14,9 +14,10 @@ _LIMITS: dict[Kind, tuple[float, float]] = {
     "leak": (0.012, 0.006),
     "high_resistance": (0.3, 0.17),
     "low_capacity": (0.065, 0.025),
-    "imbalance": (0.03, 0.01),
+    "imbalance": (0.03, 0.0),
 }
-_LEAST_JOINT = 0.2  # of the resistance, where the slow part shows that the cell itself is sound
+_WORN = 0.15  # of the excess that answers at once, in the excess that builds up
+_LEAST_JOINT = 0.23  # of the resistance, where the slow part shows that the cell itself is sound
 BALANCER_A = 0.2
 
 
@@ -72,7 +73,9 @@ def _wires(pack: Measured) -> Iterator[Finding]:
 
 def _leaks(pack: Measured) -> Iterator[Finding]:
     # A balancer drains a cell too, but never to below the rest.
-    behind = np.nan_to_num(pack.imbalance.value, nan=-1) < np.maximum(np.nan_to_num(pack.imbalance.sigma), 0.005)
+    ahead, sigma = np.nan_to_num(pack.imbalance.value, nan=-1), np.nan_to_num(pack.imbalance.sigma)
+    was_ahead = ahead + pack.leak.value * pack.rows.time_s[-1] / MONTH_S > 0.015
+    behind = ahead < np.where(was_ahead, -3 * sigma, np.maximum(sigma, 0.005))
     for cell in _worst_first(is_beyond(pack.leak, "leak") & behind, pack.leak.value):
         share = pack.leak.value[cell]
         leak_ma = 1000 * share * pack.capacity_ah * 3600 / MONTH_S
@@ -89,15 +92,13 @@ def _resistances(pack: Measured) -> Iterator[Finding]:
     if pack.resistances is None:
         return
     fast, slow, slow_sigma = pack.resistance, pack.unloaded.slow_excess, pack.unloaded.slow_sigma
-    # A joint adds only to the part that answers at once. A worn cell is slower too.
-    is_joint = (slow < fast.value / 2) & (fast.value - slow > 3 * slow_sigma)
-    is_cell = (slow >= fast.value / 2) & (slow > 3 * slow_sigma)
-    plain_joint = is_joint & (fast.value - np.maximum(slow, 0) - 2 * slow_sigma > _LEAST_JOINT * 0.75)
+    # A joint adds only to the part that answers at once. A worn cell builds up more too.
+    is_joint, is_cell = slow + slow_sigma < _WORN * fast.value, slow - 2 * slow_sigma > _WORN * fast.value
+    at_once = (fast.value > _LEAST_JOINT) & (fast.value > 4 * fast.sigma) & (slow < fast.value / 2)
+    at_once &= fast.value - np.maximum(slow, 0) - 2 * slow_sigma > _LEAST_JOINT * 2 / 3
     # A small cell has more resistance for that reason alone.
     for_its_size = Figure((1 + fast.value) * (1 + np.fmin(pack.capacity.value, 0)) - 1, fast.sigma)
-    found = is_beyond(for_its_size, "high_resistance") | (
-        plain_joint & (fast.value > _LEAST_JOINT + 0.03) & (fast.value > 4 * fast.sigma)
-    )
+    found = is_beyond(for_its_size, "high_resistance") | at_once
     heavy_a = float(np.quantile(np.abs(pack.rows.current_a), 0.99))
     for cell in _worst_first(found, fast.value):
         ohm = fast.value[cell] * pack.resistances.middle_ohm

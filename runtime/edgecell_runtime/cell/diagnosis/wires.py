@@ -41,9 +41,9 @@ def jumping_wires(rows: Rows, voltage_v: Floats) -> tuple[list[Wire], float]:
         step_v = voltage_v[at + lag] - voltage_v[at]
         step_v -= np.median(step_v, axis=1, keepdims=True)
         leasts_v.append(max(LEAST_V * voltage_v.mean() / 3.3, 4 * float(np.quantile(_noise_v(step_v), 0.3))))
-        # Whatever moves all cells moves them a little differently.
+        # Whatever moves all cells moves them a little differently. Of two, one that moves alone looks mirrored.
         common_v = np.abs((rows.voltage_v[at + lag] - rows.voltage_v[at]).mean(axis=1, keepdims=True))
-        jumps = np.abs(step_v) > leasts_v[-1] + 0.15 * common_v
+        jumps = np.abs(step_v) > leasts_v[-1] + (0.35 if step_v.shape[1] > 2 else 2) * common_v
         for below in range(voltage_v.shape[1] - 1):
             sizes_v = _mirrored(step_v[jumps[:, below] | jumps[:, below + 1]], below, leasts_v[-1])
             if len(sizes_v) >= _LEAST_JUMPS * needed:
