@@ -26,7 +26,7 @@ _WORDS: dict[Kind, str] = {
     "imbalance": "balance",
 }
 _ONE_VOLTAGE = "log the voltage of each cell"
-_FULL, _LOW = 0.95, 0.25
+_FULL, _LOW, _SURE_SIGMA = 0.95, 0.25, 0.15
 
 
 def diagnose_log(model: Model, log: Log, balancer_a: float = BALANCER_A) -> Diagnosis:
@@ -95,7 +95,7 @@ def _cannot_tell(pack: Measured, count: int) -> Iterator[tuple[Kind, str]]:
     if len(pack.rows.cells) == 1:
         yield from ((kind, _ONE_VOLTAGE if count == 1 else "mend the cells' readings") for kind in _WORDS)
         return
-    soc = pack.rows.soc[np.searchsorted(pack.rows.time_s, min(600, pack.rows.time_s[-1])) :]
+    soc = pack.rows.soc[pack.rows.soc_sigma <= max(pack.rows.soc_sigma.min(), _SURE_SIGMA)]
     ends = [
         words
         for words, seen in (("charge to full", soc.max() > _FULL), ("discharge to a fifth or less", soc.min() < _LOW))

@@ -67,7 +67,9 @@ def measured(model: CellModel, rows: Rows) -> Measured:
         offsets = (loose.values[:, OFFSET], loose.sigmas[:, OFFSET]) if loose else None
         wires += steady_wires(model, rows, _mended(rested.voltage_v, wires), offsets)
     shares = shares_with(_CHANNEL_V)
-    found_ah, sigma = capacity_of_middle(model, replace(rows, voltage_v=_mended(rows.voltage_v, wires)), shares)
+    found_ah, sigma = capacity_of_middle(
+        model, replace(rows, voltage_v=_mended(rows.voltage_v, wires)), rested.drop_v, shares
+    )
     weight = 1 / (1 + (sigma / NAMEPLATE_SIGMA) ** 2)
     capacity_ah = found_ah**weight * model.capacity_ah ** (1 - weight)
     figures = _of_shares(shares, count, model.capacity_ah / capacity_ah)

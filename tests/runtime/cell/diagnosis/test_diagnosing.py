@@ -56,7 +56,7 @@ def chemistry(request):
 
 
 def test_a_sound_pack_gets_the_least_faults_that_would_have_shown(chemistry):
-    found = diagnose_log(MODELS[chemistry], pack(chemistry))
+    found = diagnose_log(MODELS[chemistry], pack(chemistry, depth=0.93))
     assert (found.summary, found.cannot_tell, len(found.least_faults)) == ("Nothing found.", {}, 5)
     assert all(abs(each.capacity_ah - 100) < 2 * each.capacity_ah_sigma < 22 for each in found.cells)
     assert json.loads(json.dumps(found.as_json(), allow_nan=False))["cells"][3]["cell"] == 4
