@@ -168,3 +168,28 @@ def rbf_flow_model(once):
 @pytest.fixture(scope="session")
 def flow_model(flow_model_path):
     return load_model(flow_model_path)
+
+
+@pytest.fixture
+def browser():
+    """`browser(address, width)` opens a URL or a `Path` in the system's Chromium, and gives Playwright's page.
+
+    The test fails if a page had an error in a script, on its console or in a request.
+    """
+    if not (program := shutil.which("chromium")):
+        pytest.skip("Chromium is absent: apt-get install chromium")
+    from playwright.sync_api import sync_playwright
+
+    errors = []
+
+    def open_page(address, width=1200):
+        page = chromium.new_page(viewport={"width": width, "height": 800})
+        page.on("pageerror", lambda error: errors.append(error.message))
+        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.on("requestfailed", lambda request: errors.append(f"{request.url[:100]}: {request.failure}"))
+        page.goto(address.as_uri() if isinstance(address, Path) else address)
+        return page
+
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program) as chromium:
+        yield open_page
+        assert errors == []
