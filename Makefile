@@ -80,7 +80,7 @@ cross: install
 
 # Every figure in docs/benchmarks.md. It needs the measured data and the tools that .ci/run installs.
 BENCHMARKS := soc in_service without_a_lab field proving datasheet verdicts other_cells sensorless gauge reportings outages diagnosis cost \
-	$(addprefix speed.,ann_instructions estimation control maps circuit scaling long_logs reading service) \
+	$(addprefix speed.,ann_instructions estimation control maps circuit scaling long_logs reading service diagnosing) \
 	$(addprefix accuracy.,maps voltage tremblay load flow missing_sign)
 bench: install
 	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable ".[bench]"

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from edgecell_runtime.service.loop import run
     from edgecell_trainer.cell import fit_cell
     from edgecell_trainer.cell.datasheet.fit import preset_from_curves
+    from edgecell_trainer.diagnosis.fleet import fleet
+    from edgecell_trainer.diagnosis.pack import diagnose
     from edgecell_trainer.flow.fit import fit_flow
     from edgecell_trainer.maps.fit import fit_map
     from edgecell_trainer.predictors.load import fit_load
@@ -48,6 +50,7 @@ __all__ = [
     "GaugeSettings",
     "InputError",
     "Log",
+    "diagnose",
     "estimate",
     "export",
     "fit_cell",
@@ -56,6 +59,7 @@ __all__ = [
     "fit_map",
     "fit_tremblay",
     "fit_voltage",
+    "fleet",
     "gauge",
     "hil",
     "load_model",

@@ -15,10 +15,12 @@ import edgecell
 from edgecell.commands import (
     convert,
     demo,
+    diagnose,
     emulate,
     estimate,
     export,
     firmware,
+    fleet,
     hil,
     inspect,
     predict,
@@ -50,7 +52,7 @@ for found in pkgutil.iter_modules(fit_commands.__path__):
 
 _add(app, demo, inspect, convert, preset)
 app.add_typer(fit, name="fit")
-_add(app, estimate, stress, predict, export, firmware, hil, emulate, run, reproduce)
+_add(app, estimate, diagnose, fleet, stress, predict, export, firmware, hil, emulate, run, reproduce)
 
 
 def _show_version(wanted: bool) -> None:

@@ -29,6 +29,18 @@ def progress(first: str) -> Iterator[Callable[[str], None]]:
         yield lambda message: display.update(task, description=message)
 
 
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+    """Like `progress`, for work that tells how many of its parts are done, and how many there are."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns, console = (title, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()), Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as display:
+        task = display.add_task(title, total=None)
+        yield lambda done, total: display.update(task, completed=done, total=total)
+
+
 def finish(result: Mapping[str, Any], lines: Iterable[str], notes: Iterable[str], *, as_json: bool) -> None:
     """Show a command's result. Notes wait until now, so that a failure is one line alone. JSON lists each."""
     distinct = list(dict.fromkeys(notes))

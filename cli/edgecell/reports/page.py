@@ -20,11 +20,28 @@ class Badge:
 
 
 @dataclass(frozen=True)
+class Marked:
+    """Text that stands out in a table."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Card:
+    """What the reader must not miss."""
+
+    title: str
+    text: str
+    tone: Literal["fault", "care", "sound", "open"]
+
+
+@dataclass(frozen=True)
 class Table:
     """With no header, each row's first cell is its heading."""
 
-    rows: Sequence[Sequence[str | float | Badge]]
+    rows: Sequence[Sequence[str | float | Badge | Marked]]
     header: Sequence[str] = ()
+    dense: bool = False  # so that it fits a phone
 
 
 @dataclass(frozen=True)
@@ -35,7 +52,7 @@ class Notes:
 @dataclass(frozen=True)
 class Section:
     title: str
-    blocks: Sequence[str | Notes | Table | Plot]
+    blocks: Sequence[str | Card | Notes | Table | Plot]
 
 
 @dataclass(frozen=True)

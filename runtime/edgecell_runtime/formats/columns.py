@@ -23,7 +23,7 @@ def write_blocks(blocks: Iterable[Mapping[str, NDArray[Any]]], path: PathLike) -
         writer = csv.writer(file, lineterminator="\n")
         for index, flat in enumerate(map(_flat, blocks)):
             if index == 0:
-                writer.writerow(map(_as_text, flat))
+                writer.writerow(map(as_text, flat))
             for start in range(0, max(map(len, flat.values())), _BLOCK_ROWS):
                 some = (_cells(values[start : start + _BLOCK_ROWS]) for values in flat.values())
                 writer.writerows(zip(*some, strict=True))
@@ -38,8 +38,8 @@ def _flat(columns: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
     return flat
 
 
-def _as_text(name: str) -> str:
-    """A user's column name, marked so that a spreadsheet does not run it as a formula."""
+def as_text(name: str) -> str:
+    """A user's text, marked so that a spreadsheet does not run it as a formula."""
     return f"'{name}" if name.startswith(("=", "+", "-", "@", "\t", "\r")) else name
 
 

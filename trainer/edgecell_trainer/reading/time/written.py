@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
 
 import numpy as np
 
@@ -18,6 +20,7 @@ _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*[ap]\.?m\.?", re.
 _TWO_PARTS = re.compile(r"\d+:\d\d(?:[.,]\d+)?")
 
 TrueTime = Callable[[Wall, Table], Floats]  # the seconds that passed, whatever the clocks were set to
+_COUNTED_FROM = "time is counted from the first row, "
 
 
 def is_written(start: Table, time: Column) -> bool:
@@ -65,8 +68,18 @@ def from_dates(time_s: Floats, first: str, notes: list[str]) -> Floats:
     if time_s[-1] < 0 or time_s[: 1 << 15].min() < -1:
         notes.append("time is counted from the earliest row")
         return time_s - time_s.min()
-    notes.append(f"time is counted from the first row, {first!r}")
+    notes.append(f"{_COUNTED_FROM}{first!r}")
     return time_s
+
+
+def first_date_s(notes: Sequence[str]) -> float | None:
+    """The Unix time of a log's first row, if `from_dates` noted a date with its year first. No zone means UTC."""
+    for note in notes:
+        if found := re.fullmatch(rf"{_COUNTED_FROM}'(\d{{4}})[-/.](\d\d)[-/.](\d\d.\d\d:.*)'", note):
+            with suppress(ValueError):
+                date = datetime.fromisoformat("-".join(found.groups()))
+                return date.replace(tzinfo=date.tzinfo or UTC).timestamp()
+    return None
 
 
 def _is_clock(label: str) -> bool:

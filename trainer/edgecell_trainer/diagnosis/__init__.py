@@ -1,0 +1,1 @@
+"""Diagnose packs from their files: one pack, or a fleet."""
