@@ -51,7 +51,7 @@ def command(
             cell.model, folder, reading=reading, balancer_a=balancer_a, jobs=jobs, dask=dask, progress=progress
         )
     if all(pack.error for pack in packs):
-        raise InputError(f"no pack in {folder} could be diagnosed; the first: {packs[0].error}")
+        raise InputError(f"no pack in {folder} could be diagnosed; {packs[0].name}: {packs[0].error}")
     write_ranking(packs, table)
     write_page(fleet_page(folder.resolve().name, packs), page)
     urgent = [pack for pack in packs[:_LISTED] if pack.findings]

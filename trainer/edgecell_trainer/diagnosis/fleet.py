@@ -54,7 +54,7 @@ def _diagnosed(model: CellModel, path: Path, reading: ReadOptions | None, balanc
         logs = [read_log(each, options=reading) for each in logs_of(path)]
         return kept_of(path.name, diagnose(model, logs, balancer_a=balancer_a), model.capacity_ah)
     except (InputError, OSError) as error:
-        return FleetPack(path.name, str(error))
+        return FleetPack(path.name, str(error).removeprefix(f"{path.name}: "))
     except MemoryError:
         return FleetPack(path.name, "out of memory; give fewer --jobs")
     except Exception as error:  # even that must not cost the other packs' results

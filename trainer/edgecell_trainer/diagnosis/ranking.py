@@ -9,6 +9,7 @@ from edgecell_runtime.cell.diagnosis.results import MONTH_S, Diagnosis, Finding,
 from edgecell_runtime.errors import one_line
 from edgecell_runtime.formats.columns import as_text
 from edgecell_runtime.formats.files import PathLike, atomic_text
+from edgecell_runtime.formats.notes import merged
 
 # Without the byte order mark, Excel garbles Ω and names.
 HEADER = "\ufeffrank,pack,status,findings,kind,cell,size,cells,days,capacity_ah,usable_ah,cannot_tell,advice,notes"
@@ -47,7 +48,7 @@ def kept_of(name: str, found: Diagnosis, model_ah: float) -> FleetPack:
         days=found.days,
         capacity_ah=found.capacity_ah,
         usable_ah=found.usable_ah,
-        warnings=tuple(note for note in found.notes if "warning: " in note or "is left out" in note),
+        warnings=tuple(merged(note.removeprefix(f"{name}: ") for note in found.notes if "warning: " in note or "no plausible" in note)),
     )
 
 

@@ -36,18 +36,19 @@ def fleet_page(name: str, packs: Sequence[FleetPack]) -> Page:
     counts = [(title, f"{kinds[kind]:,}") for kind, title in words.TITLES.items() if kinds[kind]]
     unread = [f"{pack.name}: {pack.error}" for pack in packs if pack.error]
     doubts = [f"{pack.name}: {note}" for pack in packs for note in pack.warnings]
-    rest = [_row(pack) for pack in packs if not (pack.findings or pack.error)]
+    rest = [_in_brief(pack) for pack in packs if not (pack.findings or pack.error)]
     more = f"For one pack's cells and the evidence, run edgecell diagnose. {words.ADVICE_ONLY}"
     sections = [
         Section("Overview", [*[Table(counts, ["Finding", "Packs"])] * bool(counts), more]),
         Section("The most urgent first", cards),
         Section("Unreadable", [Notes(unread)] if unread else []),
-        Section("Nothing found", [Table(rest, ["Pack", "Days", "Usable, Ah", "Cannot tell"], dense=True)] * bool(rest)),
+        Section("Nothing found", [Notes(rest)] * bool(rest)),
         Section("Doubts about the logs", [Notes(doubts)] if doubts else []),
     ]
     return Page(f"Fleet {name}", fleet_summary(packs), sections)
 
 
-def _row(pack: FleetPack) -> list[str | float]:
+def _in_brief(pack: FleetPack) -> str:
+    usable = "" if pack.usable_ah is None else f", {words.in_ah(pack.usable_ah)} usable"
     unknown = ", ".join(words.TITLES[kind].lower() for kind in pack.cannot_tell)
-    return [pack.name, f"{pack.days:.1f}", "?" if pack.usable_ah is None else pack.usable_ah, unknown]
+    return f"{pack.name}: {words.in_days(pack.days or 0)}{usable}." + f" Cannot tell: {unknown}." * bool(unknown)

@@ -23,6 +23,7 @@ def diagnosis_page(name: str, found: Diagnosis, model_ah: float) -> Page:
     columns, capacity_ah = words.columns_of(found), found.capacity_ah or model_ah
     side_by_side = [plots.side_by_side(each, found, capacity_ah) for each in columns if each.kind]
     key = "Each cell is set against the pack's middle cell, and its bar spans two sigmas either way."
+    key += " Where there is no dot, the logs cannot tell." * any("?" in each.texts for each in columns if each.kind)
     sections = [
         Section("Findings", [*_cards(found), words.ADVICE_ONLY]),
         *(Section(title, [Notes(items)]) for title, items in words.limits_of(found).items()),

@@ -69,15 +69,18 @@ def title_of(finding: Finding) -> str:
 
 def about_the_pack(found: Diagnosis) -> str:
     count = f"{len(found.cells)} cells" if len(found.cells) > 1 else "One voltage"
-    span = f"{found.days:.0f} days" if found.days >= 2 else f"{24 * found.days:.1f} hours"
-    words = f"{count} over {span}."
+    words = f"{count} over {in_days(found.days)}."
     if found.capacity_ah is not None:
-        usable = "" if found.usable_ah is None else f", and the pack can use {_ah(found.usable_ah)}"
-        words += f" {'The middle' if found.cells[1:] else 'A'} cell holds about {_ah(found.capacity_ah)}{usable}."
+        usable = "" if found.usable_ah is None else f", and the pack can use {in_ah(found.usable_ah)}"
+        words += f" {'The middle' if found.cells[1:] else 'A'} cell holds about {in_ah(found.capacity_ah)}{usable}."
     return words
 
 
-def _ah(value: float) -> str:
+def in_days(days: float) -> str:
+    return f"{days:.0f} days" if days >= 2 else f"{24 * days:.1f} hours"
+
+
+def in_ah(value: float) -> str:
     return f"{value:,.0f} Ah" if value >= 100 else f"{value:.3g} Ah"
 
 
