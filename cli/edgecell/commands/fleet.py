@@ -26,7 +26,7 @@ def command(
     ] = Path("fleet.html"),
     balancer_a: Balancer = BALANCER_A,
     jobs: Annotated[
-        int | None, typer.Option(min=1, help="How many packs at once; one for each core by default.")
+        int | None, typer.Option(min=1, help="How many packs at once on this machine; one for each core by default.")
     ] = None,
     dask: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, whose workers see the same folder.")

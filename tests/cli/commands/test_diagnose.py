@@ -99,7 +99,7 @@ def test_processes_and_a_dask_cluster_give_the_same_ranking(packs):
     model, steps = edgecell.preset("nmc", capacity_ah=3), []
     expected = edgecell.fleet(model, packs, jobs=2, progress=lambda *step: steps.append(step))
     assert steps == [(1, 3), (2, 3), (3, 3)]
-    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as cluster:
         assert edgecell.fleet(model, packs, dask=cluster.scheduler_address) == expected
         assert cluster.scheduler.n_tasks > 0
 

@@ -42,6 +42,10 @@ def test_rows_that_two_exports_hold_count_once():
     assert whole.charge_ah[-1] == pytest.approx(1.5)
 
 
+def test_logs_that_only_begin_alike_are_no_repeats():
+    assert len(as_one([hour(), replace(hour(), time_s=61.0 * np.arange(61))])) == 122
+
+
 def test_dated_files_keep_the_time_between_them(tmp_path):
     for day in ("03-01", "01-01"):
         rows = "".join(f"2025-{day} 10:0{minute}:00,3.3,0\n" for minute in range(5))

@@ -69,7 +69,9 @@ def _clash(earlier: Log, later: Log) -> bool:
     if later.time_s[0] - earlier.time_s[0] > _OWN_CLOCK_S / 2 and earlier.time_s[-1] - later.time_s[0] <= 3600:
         return False
     _, here, there = np.intersect1d(earlier.time_s.round(3), later.time_s.round(3), return_indices=True)
-    return not (here.size and np.allclose(earlier.voltage_v[here].ravel(), later.voltage_v[there].ravel(), 0, _SAME_V))
+    if 2 * here.size < np.searchsorted(later.time_s, earlier.time_s[-1], side="right"):
+        return True
+    return not np.allclose(earlier.voltage_v[here].ravel(), later.voltage_v[there].ravel(), rtol=0, atol=_SAME_V)
 
 
 def _in_turn(logs: Sequence[Log]) -> Iterator[Log]:
