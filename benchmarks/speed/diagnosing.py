@@ -85,7 +85,9 @@ def main(folder: Path) -> bool:
     same = dask_agrees(folder / f"fleet{FLEETS[1]}", folder / f"ranks{FLEETS[1]}.csv")
     runs = {"`estimate`": estimate, "`diagnose`, with its report": diagnose}
     runs |= {f"`fleet` of {count:,}": run for count, run in zip(FLEETS, (few, many), strict=True)}
-    print_table(["Command", "Time, s", "Peak memory, MB"], [[name, f"{s:.1f}", f"{mb:.0f}"] for name, (s, mb) in runs.items()])
+    print_table(
+        ["Command", "Time, s", "Peak memory, MB"], [[name, f"{s:.1f}", f"{mb:.0f}"] for name, (s, mb) in runs.items()]
+    )
     targets = [
         ("`diagnose` over `estimate`, time", diagnose[0] / estimate[0], 2),
         ("`diagnose`, GB", diagnose[1] / 1000, 1),

@@ -48,7 +48,11 @@ def kept_of(name: str, found: Diagnosis, model_ah: float) -> FleetPack:
         days=found.days,
         capacity_ah=found.capacity_ah,
         usable_ah=found.usable_ah,
-        warnings=tuple(merged(note.removeprefix(f"{name}: ") for note in found.notes if "warning: " in note or "no plausible" in note)),
+        warnings=tuple(
+            merged(
+                note.removeprefix(f"{name}: ") for note in found.notes if "warning: " in note or "no plausible" in note
+            )
+        ),
     )
 
 

@@ -23,15 +23,7 @@ def fleet_summary(packs: Sequence[FleetPack]) -> str:
 
 
 def fleet_page(name: str, packs: Sequence[FleetPack]) -> Page:
-    cards = [
-        Card(
-            f"{rank}. {pack.name}: {'; '.join(words.title_of(each).lower() for each in pack.findings)}",
-            " ".join(each.advice for each in pack.findings),
-            "fault" if pack.status == "fault" else "care",
-        )
-        for rank, pack in enumerate(packs, 1)
-        if pack.findings
-    ]
+    cards = [_card(rank, pack) for rank, pack in enumerate(packs, 1) if pack.findings]
     kinds = Counter(kind for pack in packs for kind in {each.kind for each in pack.findings})
     counts = [(title, f"{kinds[kind]:,}") for kind, title in words.TITLES.items() if kinds[kind]]
     unread = [f"{pack.name}: {pack.error}" for pack in packs if pack.error]
@@ -46,6 +38,14 @@ def fleet_page(name: str, packs: Sequence[FleetPack]) -> Page:
         Section("Doubts about the logs", [Notes(doubts)] if doubts else []),
     ]
     return Page(f"Fleet {name}", fleet_summary(packs), sections)
+
+
+def _card(rank: int, pack: FleetPack) -> Card:
+    first, *rest = pack.findings
+    also = f" Also: {'; '.join(words.title_of(each).lower() for each in rest)}." * bool(rest)
+    doubt = " Its logs raised a doubt, which is given below." * bool(pack.warnings)
+    title = f"{rank}. {pack.name}: {words.title_of(first).lower()}"
+    return Card(title, first.advice + also + doubt, "fault" if pack.status == "fault" else "care")
 
 
 def _in_brief(pack: FleetPack) -> str:
