@@ -60,6 +60,15 @@ def sweeps_of(charge_ah: Floats, capacity_ah: float) -> Iterator[tuple[int, int]
         yield first, last
 
 
+def deepest_ah(rows: Rows, capacity_ah: float) -> float:
+    """The most that flows in one sweep, without the currents that could be a sensor's offset."""
+    heavy_a = rows.mean_a * (np.abs(rows.mean_a) > 0.05 * np.abs(rows.mean_a).max())
+    charge_ah = np.cumsum(heavy_a * rows.read_s) / 3600
+    return max(
+        (abs(charge_ah[last] - charge_ah[first]) for first, last in sweeps_of(charge_ah, capacity_ah)), default=0
+    )
+
+
 def crossings_of(
     model: CellModel, rows: Rows, voltage_v: Floats, drop_v: Floats, capacity_ah: float
 ) -> Crossings | None:

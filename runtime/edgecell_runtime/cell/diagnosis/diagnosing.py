@@ -7,12 +7,14 @@ import numpy as np
 
 from edgecell_runtime.arrays import Floats
 from edgecell_runtime.cell.diagnosis import findings
+from edgecell_runtime.cell.diagnosis.crossings import deepest_ah
 from edgecell_runtime.cell.diagnosis.evidence import evidence_of
 from edgecell_runtime.cell.diagnosis.findings import BALANCER_A, amount, least_shown
 from edgecell_runtime.cell.diagnosis.measuring import Figure, Measured, measured
 from edgecell_runtime.cell.diagnosis.results import MONTH_S, CellFigures, Diagnosis, Finding, Kind
 from edgecell_runtime.cell.diagnosis.rows import plausible, rows_of
 from edgecell_runtime.cell.model import CellModel
+from edgecell_runtime.cell.resizing import resized
 from edgecell_runtime.cell.suitability import count_in_words
 from edgecell_runtime.errors import InputError
 from edgecell_runtime.log import Log
@@ -26,6 +28,7 @@ _WORDS: dict[Kind, str] = {
     "imbalance": "balance",
 }
 _ONE_VOLTAGE = "log the voltage of each cell"
+_TOO_SMALL, _USUAL_DEPTH = 1.8, 0.85
 _FULL, _LOW, _SURE_SIGMA = 0.95, 0.25, 0.15
 
 
@@ -41,10 +44,16 @@ def diagnose_log(model: Model, log: Log, balancer_a: float = BALANCER_A) -> Diag
             count_in_words(model, float(np.median(log.voltage_v)), "--cells {}") or "check the chemistry and the units"
         )
         raise InputError(f"{log.name} has no voltage that suits the model; {hint}")
-    pack = measured(model, rows_of(model, log, usable, cells))
+    rows, notes = rows_of(model, log, usable, cells), []
+    if (moved_ah := deepest_ah(rows, model.capacity_ah)) > _TOO_SMALL * model.capacity_ah:
+        notes.append(f"warning: {amount(moved_ah)} Ah flow at a time, so the capacity given is set aside; check it")
+        larger = resized(model, moved_ah / _USUAL_DEPTH)
+        assert isinstance(larger, CellModel)
+        model, rows = larger, rows_of(larger, log, *plausible(larger, log))
+    pack = measured(model, rows)
     found, unknown = findings.findings_of(pack, balancer_a), dict(_cannot_tell(pack, log.cells))
     knows_pack = pack.knows_capacity and not {"low_capacity", "imbalance"} & unknown.keys()
-    notes = [f"cell {each + 1} has no plausible voltage, and is left out" for each in np.flatnonzero(~cells)]
+    notes += [f"cell {each + 1} has no plausible voltage, and is left out" for each in np.flatnonzero(~cells)]
     if not pack.knows_capacity:
         notes.append("no charge or discharge was deep enough to measure a capacity, so Ah rest on the model's")
     return Diagnosis(

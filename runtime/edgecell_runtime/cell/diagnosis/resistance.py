@@ -33,9 +33,12 @@ class Resistances:
     days: Floats  # the middles of some periods, and a row for each
     excess_by_period: Floats
     sigma_by_period: Floats
+    has_changed: bool
     steps: Points
 
     def excess_at(self, time_s: Floats) -> Floats:
+        if not self.has_changed:
+            return self.excess
         return self.excess_by_period[np.searchsorted((self.days[1:] + self.days[:-1]) / 2, time_s / 86400)]
 
 
@@ -71,8 +74,9 @@ def resistances_of(rows: Rows, capacity_ah: float) -> Resistances | None:
         excess,
         np.sqrt((sigma / centre) ** 2 + (_UNSTEADY * excess) ** 2 + _LEAST_SIGMA**2),
         np.array([days[each].mean() for each in periods]),
-        ratios / np.maximum(middle(ratios, -1), 0.2) - 1 if changed.any() else np.tile(excess, (len(periods), 1)),
+        ratios / np.maximum(middle(ratios, -1), 0.2) - 1,
         sigmas,
+        bool(changed.any()),
         Points(step_a[shown], step_v[shown] - np.outer(mean_v[shown], centre)),
     )
 

@@ -138,6 +138,11 @@ def test_a_log_that_is_too_short_or_idle_finds_nothing(rows, scale):
     assert not diagnose_log(MODELS["nmc"], replace(log, current_a=scale * log.current_a)).findings
 
 
+def test_a_nameplate_that_is_far_too_small_is_set_aside():
+    found = diagnose_log(preset("lfp", 20), pack("lfp", days=6, depth=0.85, ah=89))
+    assert kinds(found) == [("low_capacity", 2)] and "set aside" in found.notes[0]
+
+
 def test_what_cannot_be_diagnosed_is_refused(cell_model):
     log = pack("lfp", days=1)
     with pytest.raises(InputError, match="--cells 4"):
