@@ -139,8 +139,9 @@ def test_a_log_that_is_too_short_or_idle_finds_nothing(rows, scale):
 
 
 def test_a_nameplate_that_is_far_too_small_is_set_aside():
-    found = diagnose_log(preset("lfp", 20), pack("lfp", days=6, depth=0.85, ah=89))
-    assert kinds(found) == [("low_capacity", 2)] and "set aside" in found.notes[0]
+    wrong, right = (diagnose_log(preset("lfp", ah), pack("lfp", days=6, ah=89)) for ah in (20, 100))
+    assert wrong.cells[1].capacity_share == pytest.approx(right.cells[1].capacity_share, abs=0.01)
+    assert kinds(wrong) == kinds(right) and "set aside" in wrong.notes[0]
 
 
 def test_what_cannot_be_diagnosed_is_refused(cell_model):
