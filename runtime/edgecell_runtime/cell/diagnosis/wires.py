@@ -10,7 +10,8 @@ from edgecell_runtime.cell.diagnosis.rows import Rows
 from edgecell_runtime.cell.model import CellModel
 
 LEAST_V = 0.008  # for each 3.3 V of a cell
-_LAG = 8  # rows, over which a slow stray is seen
+_LAGS = (8, 64)  # rows, over which a slow stray is seen
+_LASTING_V, _LASTING_ROWS = 0.025, 20  # one such jump is enough, as no balancer shifts a reading so far
 _CHANNELS_V = 0.004
 _STEP_V = 0.015  # by which cells can differ on a step of the plateau
 _PLATEAU_V = 0.1  # a curve that rises less from 30 to 90% is flat
@@ -35,7 +36,7 @@ def jumping_wires(rows: Rows, voltage_v: Floats) -> tuple[list[Wire], float]:
     flat, found, leasts_v = np.zeros(len(voltage_v), bool), dict[int, Wire](), []
     flat[flat_rows(rows)] = True
     # A pack on float is seldom anywhere else than near full, where it takes more jumps to tell.
-    for lag, used, needed in ((1, flat, 1), (_LAG, flat, _LAG), (1, rows.soc > _SOCS[0], 4)):
+    for lag, used, needed in ((1, flat, 1), *((each, flat, each) for each in _LAGS), (1, rows.soc > _SOCS[0], 4)):
         if (at := np.flatnonzero(used[lag:] & used[:-lag])).size < 10:
             continue
         step_v = voltage_v[at + lag] - voltage_v[at]
@@ -45,9 +46,12 @@ def jumping_wires(rows: Rows, voltage_v: Floats) -> tuple[list[Wire], float]:
         common_v = np.abs((rows.voltage_v[at + lag] - rows.voltage_v[at]).mean(axis=1, keepdims=True))
         jumps = np.abs(step_v) > leasts_v[-1] + (0.35 if step_v.shape[1] > 2 else 2) * common_v
         for below in range(voltage_v.shape[1] - 1):
-            sizes_v = _mirrored(step_v[jumps[:, below] | jumps[:, below + 1]], below, leasts_v[-1])
-            if len(sizes_v) >= _LEAST_JUMPS * needed:
-                found.setdefault(below, Wire(below, float(np.quantile(sizes_v, 0.8)), True))
+            either = jumps[:, below] | jumps[:, below + 1]
+            sizes_v = _mirrored(step_v[either], below, leasts_v[-1])
+            often = np.count_nonzero(sizes_v) >= max(_LEAST_JUMPS * needed, _LEAST_SHARE * len(sizes_v))
+            large = at[either][sizes_v > _LASTING_V * voltage_v[0].mean() / 3.3]
+            if often or (lag == 1 and len(large) < _LEAST_JUMPS and _lasts(voltage_v, large, below)):
+                found.setdefault(below, Wire(below, float(np.quantile(sizes_v[sizes_v > 0], 0.8)), True))
     return [*found.values()], min(leasts_v, default=np.inf)
 
 
@@ -56,13 +60,23 @@ def _noise_v(step_v: Floats) -> Floats:
 
 
 def _mirrored(step_v: Floats, below: int, least_v: float) -> Floats:
-    """The sizes of the jumps that two cells make alone and in opposite ways, unless those are few among theirs."""
+    """The size of each step that two cells make alone and in opposite ways, and 0 for the others."""
     first_v, second_v = step_v[:, below], step_v[:, below + 1]
     size_v = np.abs(first_v - second_v) / 2
     others_v = np.abs(np.delete(step_v, [below, below + 1], axis=1)).max(axis=1, initial=0)
     mirrored = (np.abs(first_v + second_v) < 0.2 * size_v + 0.4 * least_v) & (size_v > least_v)
     mirrored &= others_v < np.maximum(0.25 * size_v, 0.7 * least_v)
-    return size_v[mirrored & (mirrored.sum() >= _LEAST_SHARE * len(mirrored))]
+    return size_v * mirrored
+
+
+def _lasts(voltage_v: Floats, jumps: Ints, below: int) -> bool:
+    """Whether the readings stay where a jump after one of these rows has put them."""
+    for row in jumps[(jumps >= _LASTING_ROWS) & (jumps < len(voltage_v) - _LASTING_ROWS)]:
+        near_v = voltage_v[row + 1 - _LASTING_ROWS : row + 1 + _LASTING_ROWS]
+        strays_v = (near_v - np.median(near_v, axis=1, keepdims=True)).reshape(2, _LASTING_ROWS, -1)
+        if _mirrored(np.diff(np.median(strays_v, axis=1), axis=0), below, _LASTING_V * near_v.mean() / 3.3 / 1.5).any():
+            return True
+    return False
 
 
 def steady_wires(model: CellModel, rows: Rows, voltage_v: Floats, fitted: tuple[Floats, Floats] | None) -> list[Wire]:

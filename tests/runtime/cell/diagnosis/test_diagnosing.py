@@ -100,11 +100,13 @@ def test_a_joint_that_came_loose_in_the_last_week_shows_at_its_full_size():
     assert found.evidence.resistance_by_day.y[0, 2] == pytest.approx(0, abs=1e-4)
 
 
-@pytest.mark.parametrize("steady", [False, True])
-def test_a_loose_wire_is_no_fault_of_its_two_cells(chemistry, steady):
+@pytest.mark.parametrize("style", ["spells", "steady", "once"])
+def test_a_loose_wire_is_no_fault_of_its_two_cells(chemistry, style):
     log = pack(chemistry, 6)
     spells = np.repeat(np.random.default_rng(1).random(len(log) // 12) < 0.2, 12)
-    log.voltage_v[:, 2:4] += np.outer(spells | steady, [0.03, -0.03])
+    log.voltage_v[:, 2:4] += np.outer(
+        {"spells": spells, "steady": spells | True, "once": np.arange(len(log)) > 3600}[style], [0.04, -0.04]
+    )
     found = diagnose_log(MODELS[chemistry], log)
     assert kinds(found) == [("sense_wire", 3)] and found.cells[3].capacity_ah is None and not found.cannot_tell
 
