@@ -1,7 +1,9 @@
 """The service's configuration. docs/service.md lists the keys."""
 
 import re
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
+from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
@@ -125,6 +127,21 @@ class Mqtt:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Page:
+    host: str = "127.0.0.1"
+    port: int = 8765
+
+    def __post_init__(self) -> None:
+        from ipaddress import ip_address
+
+        check_ranges("page.", self, port=(1, 65535))
+        try:
+            ip_address(self.host)
+        except ValueError:
+            raise InputError(f"page.host must be an address, such as 127.0.0.1 or 0.0.0.0, not {self.host!r}") from None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Pack:
     """One of a bank's packs. What it leaves out, it takes from the keys and tables above it."""
 
@@ -135,6 +152,8 @@ class Pack:
     cells: int | None = None
     initial_soc: float | None = None
     serial: str | None = None
+    made_on: str | None = None
+    in_service_on: str | None = None
     source: dict[str, Any] = field(default_factory=dict)
     gauge: dict[str, Any] = field(default_factory=dict)
 
@@ -159,11 +178,16 @@ class Config:
     mqtt: Mqtt | None = None
     serial: str | None = None  # the BMS's own; by default, the first that is seen
     packs: tuple[Pack, ...] = ()  # in parallel
+    page: Page | None = None
+    made_on: str | None = None  # these two are only passed on, with the life figures
+    in_service_on: str | None = None
 
     def __post_init__(self) -> None:
         check_ranges("", self, cells=(1, MAX_CELLS), capacity_ah=(1e-6, 1e6), initial_soc=(0, 1), report_s=(0, 86400))
         if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", self.name):
             raise InputError("name goes into topics, so it may have only letters, digits, _ and -")
+        for key in ("made_on", "in_service_on"):
+            _check_date(key, getattr(self, key))
         if self.packs:
             self._check_bank()
             return
@@ -238,6 +262,13 @@ class Config:
                 seen.add(key)
         if self.shunt and self.shunt.port in on_port:
             raise InputError("shunt.port is a pack's port; the shunt needs its own")
+
+
+def _check_date(key: str, text: str | None) -> None:
+    with suppress(ValueError):
+        if text is None or date.fromisoformat(text).isoformat() == text:
+            return
+    raise InputError(f'{key} must be a date such as "2025-03-31", not {text!r}')
 
 
 def _in_lower_case(table: dict[str, Any]) -> dict[str, Any]:

@@ -85,6 +85,11 @@ class _Service:
         self._schedule, self._while_lost = Schedule(config.report_s), Schedule(max(config.report_s, _LOST_REPORT_S))
         self._pack = Pack(config, self.alerts, clock, stack)
         self._pumping = self._pack.pumping = pumping_of(config, self.alerts)
+        if config.page:
+            from edgecell_runtime.service.page.server import StatusPage
+
+            verdicts = {config.name: self._pack.cells.newest_verdict} if self._pack.cells else {}
+            self._listeners.insert(0, stack.enter_context(closing(StatusPage(config, verdicts, self.alerts, clock))).show)
         if config.mqtt:
             from edgecell_runtime.service.outputs.mqtt import Publisher
 

@@ -39,6 +39,8 @@ class Pack:
             self.cells = Cells(config, load_model(path), self.timeline, alerts) if path else None
         except InputError as error:
             raise InputError(f"model: {error}") from error
+        if self.cells:
+            stack.callback(self.cells.examiner.close)
         self.pumping: Pumping | None = None
         log = config.log and LogWriter(config.log, config.name, alerts, config.needs_current)
         self._log = log and stack.enter_context(closing(log))
@@ -127,7 +129,7 @@ class Pack:
             self.lose(f"no sample has come for {silent_s:.0f} s")
 
     def report(self) -> Report:
-        """Without a reading it has only the totals, and its other keys are null."""
+        """Without a reading it has only the totals, the findings and the life, and its other keys are null."""
         report: Report = {"time_s": round(self.timeline.total_s, 6)} | dict.fromkeys(self._keys)
         if self.last and not self.is_lost:
             found = readings_of(self.last) | (self.pumping.report() if self.pumping else {})
@@ -136,6 +138,8 @@ class Pack:
             self._keys = tuple(report)[1:]
         elif self.is_lost and self.cells:
             report |= self.cells.totals()
+        if self.cells and (self.last or self.is_lost):
+            report |= self.cells.examiner.report()
         if not self.config.needs_current and report["current_a"] is None:
             report = {key: value for key, value in report.items() if key not in ("current_a", "power_w")}
         self.has_news = False

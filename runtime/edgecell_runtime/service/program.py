@@ -114,4 +114,6 @@ def _line(report: dict[str, Any]) -> str:
     parts += [f"{s / 60:.0f} min to {end}" for end in ("empty", "full") if (s := report.get(f"time_to_{end}_s"))]
     parts += [f"{way} switched off" for way in ("charge", "discharge") if report.get(f"{way}_switch") is False]
     parts += [f"without {name} ({why})" for name, why in report.get("left_out_packs", {}).items()]
+    if findings := report.get("findings"):
+        parts.append(f"{len(findings)} finding{'s' * (len(findings) > 1)}")
     return ", ".join(parts) + failing

@@ -55,7 +55,7 @@ def test_another_bms_starts_afresh_with_the_totals_and_is_refused_if_one_was_nam
     assert pack.read(0, serial="A") is None and pack.pack.report()["failing"] == ["source"]
 
 
-def test_a_source_that_falls_silent_is_lost_and_only_its_totals_remain(bench):
+def test_a_source_that_falls_silent_is_lost_and_only_its_totals_and_its_life_remain(bench):
     pack = bench(initial_soc=0.6)
     before = pack.hold(-5)
     for wait_s, lost in ((25, False), (10, True)):
@@ -65,5 +65,6 @@ def test_a_source_that_falls_silent_is_lost_and_only_its_totals_remain(bench):
     report = pack.pack.report()
     assert report.keys() == before.keys() and report["discharged_ah"] == before["discharged_ah"]
     assert {key for key, value in report.items() if value is not None} == {
-        *("time_s", "failing", "cycles", "charged_ah", "discharged_ah", "charged_kwh", "discharged_kwh")
+        *("time_s", "failing", "cycles", "charged_ah", "discharged_ah", "charged_kwh", "discharged_kwh"),
+        *("diagnosis", "life"),
     }

@@ -38,7 +38,12 @@ class Bank:
         self._shunt = config.shunt and ShuntCurrent(config.shunt, self._alerts)
         self._sharing = Sharing([each.capacity_ah for each in self._cells])
         self._started_s, self._reported_samples = clock(), 0
-        self._publisher = None
+        self._publisher, self._page = None, None
+        if config.page:
+            from edgecell_runtime.service.page.server import StatusPage
+
+            verdicts = {each.config.name: each.cells.newest_verdict for each in self._packs if each.cells}
+            self._page = stack.enter_context(closing(StatusPage(config, verdicts, self._alerts, clock)))
         if config.mqtt:
             from edgecell_runtime.service.outputs.mqtt import Publisher
 
@@ -138,5 +143,7 @@ class Bank:
         for report in (*(each.report for each in parts), whole):
             if self._publisher:
                 self._publisher.publish(report, report["name"])
+            if self._page:
+                self._page.show(report)
             if self._on_report:
                 self._on_report(report)

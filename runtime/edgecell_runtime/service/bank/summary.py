@@ -1,7 +1,9 @@
 """A bank's figures, from its packs' reports."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
+
+from edgecell_runtime.cell.diagnosis.results import Kind
 
 _TOTALS = ("charged_ah", "discharged_ah", "charged_kwh", "discharged_kwh")
 
@@ -50,7 +52,16 @@ def summary_of(parts: Sequence[Part], shunt_a: float | None) -> dict[str, Any]:
     return {key: value and round(value, 6) for key, value in figures.items()} | {
         "packs": [each.name for each in used],
         "left_out_packs": {each.name: why for each in parts if (why := each.why_left_out)},
+        "findings": _findings(parts),
     }
+
+
+def _findings(parts: Sequence[Part]) -> list[dict[str, Any]] | None:
+    """Of all packs, the most urgent first. None until one has been diagnosed."""
+    if all(each.report.get("findings") is None for each in parts):
+        return None
+    found = [{"pack": part.name} | each for part in parts for each in part.report.get("findings") or ()]
+    return sorted(found, key=lambda each: get_args(Kind).index(each["kind"]))
 
 
 def _sum(parts: Sequence[Part], key: str) -> float | None:

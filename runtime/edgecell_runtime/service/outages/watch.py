@@ -38,6 +38,7 @@ class Watch:
         self._use, self._tallies, self._model, self._capacity_ah = memory.use, memory.tallies, model, capacity_of(model)
         self._counted = set(memory.tallies)  # the devices that gave a count with the last sample
         self._pace, self._takes_current = Pace(), takes_current
+        self.flowed_ah, self.read_s = 0.0, 0.0  # of the last step: the charge counted, and the time that was no outage
         for _ in range(3 * (memory.usual_s > 0)):  # a majority, so that one long interval does not become the usual
             self._pace.add(memory.usual_s)
 
@@ -70,6 +71,7 @@ class Watch:
             if is_sound := abs(current_a) <= 50 * self._capacity_ah:
                 self._use.add(current_a, elapsed_s)
             current_a *= is_sound
+            self.flowed_ah, self.read_s = current_a * elapsed_s / 3600, elapsed_s * (not is_outage)
         self._use.last_a = current_a
         for name, count in counts.items():
             flowed_ah = None if is_outage or name not in self._counted else current_a * elapsed_s / 3600
@@ -100,6 +102,7 @@ class Watch:
             bridge = outage_of(span_s).by_count(self._tallies[name], counts[name])
         if bridge.charge_ah is None:
             bridge = outage_of(span_s := min(elapsed_s, UNKNOWN_GAP_S)).by_use()
+        self.flowed_ah, self.read_s = bridge.charge_ah or 0.0, 0.0
         doubt_ah = min(bridge.doubt_ah, self._capacity_ah)
         estimator.doubt(doubt_ah)
         # A step takes only so much doubt, and the first report after the outage must show all of it.

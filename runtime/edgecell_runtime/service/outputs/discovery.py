@@ -44,6 +44,19 @@ _LISTS: dict[str, tuple[str, str, str, dict[str, Any]]] = {
     "cell_voltage_v": ("cell_voltage", "Cell {} voltage", "", _sensor("voltage", "V", 3)),
     "probes_c": ("probe", "Probe {}", "", _sensor("temperature", "°C", 1)),
 }
+# Likewise for the keys of `life`.
+_LIFE: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "made_on": ("Made on", "", {"device_class": "date"}),
+    "in_service_on": ("In service since", "", {"device_class": "date"}),
+    "capacity_ah": ("Measured capacity", "", _sensor(None, "Ah", 1)),
+    "resistance_ohm": ("Resistance", " * 1000", _sensor(None, "mΩ", 1)),
+    "power_capability": ("Power capability", " * 100", _sensor(None, "%", 0)),
+    "round_trip_efficiency": ("Round-trip efficiency", " * 100", _sensor(None, "%", 1)),
+    "extra_leak_a": ("Worst cell's extra self-discharge", " * 1000", _sensor("current", "mA", 1)),
+    "deep_discharges": ("Deep discharges", "", {"state_class": "total_increasing"}),
+    "extreme_temperature_s": ("Time at extreme temperatures", " / 3600", _sensor("duration", "h", 1, "total_increasing")),
+    "extreme_charging_s": ("Time charging at extreme temperatures", " / 3600", _sensor("duration", "h", 1, "total_increasing")),
+}
 _BINARY = {"charge_switch": "Charge switch", "discharge_switch": "Discharge switch", "balancing": "Balancing"}
 _LONGEST_STATE = 255  # that Home Assistant takes
 _SET_SOC = {
@@ -74,7 +87,10 @@ def discovery(
         topics = [{"topic": topic_of(each, "status")} for each in (name, bank)]
         available, device["via_device"] = {"availability": topics, "availability_mode": "all"}, f"edgecell_{bank}"
     entities = {key: state | available | message for key, message in _readings(report)}
-    entities |= {key: state | message for key, message in _faults(report)}  # which must show while the BMS is lost
+    entities |= {key: state | message for key, message in (*_faults(report), *_findings(report))}  # these show while lost
+    for message in entities.values():
+        if "json_attributes_template" in message:
+            message["json_attributes_topic"] = state["state_topic"]
     if settable:
         entities["number", "set_soc"] = _SET_SOC | available | {"command_topic": topic_of(name, "set_soc")}
     return {
@@ -101,10 +117,29 @@ def _readings(report: dict[str, Any]) -> Iterator[tuple[tuple[str, str], dict[st
         for i in range(count * (count > 1)):
             entity = _entity(title.format(i + 1), _number(f"{key}[{i}]", scale), more | _DIAGNOSTIC)
             yield ("sensor", f"{stem}_{i + 1}"), entity
+    for key, (title, scale, more) in _LIFE.items() if "life" in report else ():
+        value = _number(f"life.{key}", scale) if scale else f"value_json.life.{key}"
+        yield ("sensor", f"life_{key}"), _entity(title, value, more | _DIAGNOSTIC)
     for key, title in _BINARY.items():
         if key in report:
             state = f"None if value_json.{key} is none else 'ON' if value_json.{key} else 'OFF'"
             yield ("binary_sensor", key), _entity(title, state, _DIAGNOSTIC)
+
+
+def _findings(report: dict[str, Any]) -> Iterator[tuple[tuple[str, str], dict[str, Any]]]:
+    """The advice is too long for a state, so it is among the attributes."""
+    if "findings" not in report:
+        return
+    unknown, faults = "None if value_json.findings is none else", "rejectattr('kind', 'eq', 'imbalance') | list"
+    state = f"{unknown} 'ON' if value_json.findings | {faults} else 'OFF'"
+    yield ("binary_sensor", "cell_fault"), _entity("Cell fault", state, {"device_class": "problem"})
+    attributes = "dict(value_json.get('diagnosis') or {}, findings=value_json.findings or []) | tojson"
+    more = {"json_attributes_template": f"{{{{ {attributes} }}}}"}
+    yield ("sensor", "findings"), _entity("Findings", f"{unknown} value_json.findings | length", more)
+    first = "value_json.findings[0]"
+    words = f"({first}.pack ~ ', ' if 'pack' in {first} else '') ~ 'cell ' ~ {first}.cell ~ ': ' ~ {first}.kind"
+    state = f"{unknown} ({words} | replace('_', ' ')) if value_json.findings else 'Nothing found'"
+    yield ("sensor", "first_finding"), _entity("Most urgent finding", state, more)
 
 
 def _faults(report: dict[str, Any]) -> Iterator[tuple[tuple[str, str], dict[str, Any]]]:

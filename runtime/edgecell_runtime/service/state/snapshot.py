@@ -10,10 +10,11 @@ from edgecell_runtime.errors import InputError
 from edgecell_runtime.formats.files import atomic_text, remove_scratch
 from edgecell_runtime.formats.schema import build
 from edgecell_runtime.formats.text import read_text
+from edgecell_runtime.service.life import Life
 from edgecell_runtime.service.outages.watch import Memory
 from edgecell_runtime.service.state.timeline import Moment
 
-FORMAT_VERSION = 3  # version 1 has no gauge and no SOC, and version 2 nothing for outages
+FORMAT_VERSION = 3  # version 1 has no gauge and no SOC, and version 2 nothing for outages and no life
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Snapshot:
     soc_sigma: tuple[float, ...] = ()
     serial: str | None = None  # the BMS's
     outages: Memory | None = None
+    life: Life | None = None
 
 
 class Saved(NamedTuple):
@@ -36,6 +38,7 @@ class Saved(NamedTuple):
     soc_sigma: tuple[float, ...]
     serial: str | None = None
     outages: Memory | None = None
+    life: Life | None = None
 
 
 def save_snapshot(path: Path, saved: Saved) -> None:
@@ -59,9 +62,8 @@ def load_snapshot(path: Path) -> Saved | None:
         raise InputError(
             f"the saved state has version {snapshot.format_version}, and this edgecell reads up to {FORMAT_VERSION}"
         )
-    return Saved(
-        snapshot.last_sample, states, gauge, snapshot.soc, snapshot.soc_sigma, snapshot.serial, snapshot.outages
-    )
+    rest = (snapshot.soc, snapshot.soc_sigma, snapshot.serial, snapshot.outages, snapshot.life)
+    return Saved(snapshot.last_sample, states, gauge, *rest)
 
 
 def set_aside(path: Path) -> str:

@@ -35,4 +35,4 @@ def test_every_entity_has_a_state_with_a_reading_and_is_unknown_without_one(benc
     assert shown["faults"] == "alarm, short circuit" and float(shown["soc_sigma"]) == pytest.approx(5, abs=1)
     pack.pack.lose("it is gone")
     known = {key for key, state in states(entities, pack.pack.report()).items() if state != "None"}
-    assert known == {"fault", "faults", "cycles", "charged_ah", "discharged_ah", "charged_kwh", "discharged_kwh"}
+    assert {key for key in known if not key.startswith("life_")} == {"fault", "faults", "cycles", "charged_ah", "discharged_ah", "charged_kwh", "discharged_kwh"}
