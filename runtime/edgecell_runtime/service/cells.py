@@ -18,10 +18,9 @@ from edgecell_runtime.errors import InputError
 from edgecell_runtime.model import Model
 from edgecell_runtime.service.config import Config
 from edgecell_runtime.service.diagnosis.examining import Examiner
-from edgecell_runtime.service.life import Life, Wear
-from edgecell_runtime.service.diagnosis.verdict import Verdict
 from edgecell_runtime.service.faults import Faults
 from edgecell_runtime.service.inputs.sample import Sample
+from edgecell_runtime.service.life import Life, Wear
 from edgecell_runtime.service.outages.watch import Memory, Watch
 from edgecell_runtime.service.process.alerts import Alerts
 from edgecell_runtime.service.state.snapshot import Saved, load_snapshot, save_snapshot, set_aside
@@ -44,8 +43,8 @@ class Cells:
         self._faults = Faults(self._model, alerts)
         # The gauge has only the mean of a few probes, and a single one outside a window must stop the current too.
         self._stops = TemperatureStops(self._gauge or GaugeSettings())
-        self._life, self._wear = Life(), Wear(self._model, self._gauge or GaugeSettings())
-        self.examiner = Examiner(config, self._model, self._life, alerts)
+        self._wear = Wear(self._model, self._gauge or GaugeSettings())
+        self.examiner = Examiner(config, self._model, Life(), alerts)
         self._path = Path(config.state.path) if config.state else None
         self._saved_s = -math.inf
         self._saved_gauge: bytes | None = None  # its totals are kept through a time with another method too
@@ -82,11 +81,7 @@ class Cells:
         self._estimator, self.count, self.serial = estimator, len(saved.cells), self.serial or saved.serial
         self._timeline.last, self._room = saved.last, 1 - max(saved.soc, default=0.5)
         self.watch = self._watch_from(saved.outages)
-        self._follow(saved.life or Life())
-
-    def _follow(self, life: Life) -> None:
-        self._life = life
-        self.examiner.follow(life)
+        self.examiner.follow(saved.life or Life())
 
     def start(self, count: int, why: str = "") -> None:
         """From the voltage. Any state before it is of another battery, and only its totals go on."""
@@ -96,7 +91,7 @@ class Cells:
             self._refuse("is not used", f"{why}; starting from the voltage")
             self._initial_soc = self._estimate = self._timeline.last = None
             self.watch, self._has_soc = self._watch_from(None), False
-            self._follow(Life())
+            self.examiner.follow(Life())
         self.count, self._estimator = count, self._new_estimator(count)
         self._restore_gauge()
 
@@ -132,7 +127,9 @@ class Cells:
         self._has_soc = self._has_soc or bool(
             (~self._estimate.status & status.BAD_VOLTAGE).any() or self._estimate.soc_sigma.min() < _UNKNOWN_SIGMA
         )
-        self._wear.add(self._life, sample, self._estimate.status, elapsed_s, self.watch.read_s, self.watch.flowed_ah)
+        self._wear.add(
+            self.examiner.life, sample, self._estimate.status, elapsed_s, self.watch.read_s, self.watch.flowed_ah
+        )
         self.examiner.add(sample, self._estimate.status)
         self._faults.say_flags(self._estimate, sample, self._timeline.total_s)
         self._faults.judge_model(sample, min(elapsed_s, 1e6))
@@ -163,14 +160,11 @@ class Cells:
                 gauge = self._estimator.save_gauge() if self._gauge else self._saved_gauge
                 soc, sigma = (tuple(each.round(6).tolist()) for each in (self._estimate.soc, self._estimate.soc_sigma))
                 last, cells = self._timeline.to_save(), self._estimator.save()
-                saved = Saved(last, cells, gauge, soc, sigma, self.serial, self.watch.to_save(), self._life)
+                saved = Saved(last, cells, gauge, soc, sigma, self.serial, self.watch.to_save(), self.examiner.life)
                 save_snapshot(self._path, saved)
                 self._alerts.mended("state")
             except InputError as error:
                 self._alerts.failed("state", f"{error}; estimation goes on")
-
-    def newest_verdict(self) -> Verdict:
-        return self.examiner.verdict
 
     def totals(self) -> dict[str, float]:
         """They need no reading."""

@@ -94,7 +94,7 @@ class Wear:
             life.extreme_charging_s = (life.extreme_charging_s or 0.0) + read_s * (is_charging and is_extreme)
 
     def _add_throughput(self, life: Life, voltage_v: float, flowed_ah: float) -> None:
-        """The efficiency is that of the mean voltages, since a sensor's offset dwarfs what a lithium cell loses in Ah."""
+        """The efficiency is of the mean voltages, as a sensor's offset dwarfs what a lithium cell loses in Ah."""
         span = life.round
         if flowed_ah > 0:
             span.in_ah, span.in_wh = span.in_ah + flowed_ah, span.in_wh + flowed_ah * voltage_v

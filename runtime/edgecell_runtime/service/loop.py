@@ -88,8 +88,10 @@ class _Service:
         if config.page:
             from edgecell_runtime.service.page.server import StatusPage
 
-            verdicts = {config.name: self._pack.cells.newest_verdict} if self._pack.cells else {}
-            self._listeners.insert(0, stack.enter_context(closing(StatusPage(config, verdicts, self.alerts, clock))).show)
+            verdicts = {config.name: self._pack.cells.examiner.verdict} if self._pack.cells else {}
+            self._listeners.insert(
+                0, stack.enter_context(closing(StatusPage(config, verdicts, self.alerts, clock))).show
+            )
         if config.mqtt:
             from edgecell_runtime.service.outputs.mqtt import Publisher
 

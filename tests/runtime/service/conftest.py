@@ -92,9 +92,13 @@ class Bench:
         self.pack = None
         self.restart()
 
+    def close(self):
+        self.pack.cells.save()
+        self.pack.cells.examiner.close()
+
     def restart(self, **keys):
         if self.pack:
-            self.pack.cells.save()
+            self.close()
         config = Config(**{"source": Source(kind="jk-pb", port="none")} | self._keys | keys)
         self.pack = Pack(config, Alerts(), lambda: self.now_s, self._stack)
         self.pack.cells.resume()

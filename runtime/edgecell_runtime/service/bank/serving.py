@@ -42,7 +42,7 @@ class Bank:
         if config.page:
             from edgecell_runtime.service.page.server import StatusPage
 
-            verdicts = {each.config.name: each.cells.newest_verdict for each in self._packs if each.cells}
+            verdicts = {each.config.name: each.cells.examiner.verdict for each in self._packs if each.cells}
             self._page = stack.enter_context(closing(StatusPage(config, verdicts, self._alerts, clock)))
         if config.mqtt:
             from edgecell_runtime.service.outputs.mqtt import Publisher

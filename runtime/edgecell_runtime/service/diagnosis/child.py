@@ -41,6 +41,8 @@ def _awaited(child: "subprocess.Popen[bytes]", request: bytes | None, stopping: 
             if child.returncode == 0:
                 return out.decode()
             if child.returncode > 0 or not stopping.wait(1):  # systemd's signal to stop reaches both processes
-                raise OSError([f"it ended with code {child.returncode}", *said.decode(errors="replace").splitlines()][-1])
+                raise OSError(
+                    [f"it ended with code {child.returncode}", *said.decode(errors="replace").splitlines()][-1]
+                )
         request = None
     return None

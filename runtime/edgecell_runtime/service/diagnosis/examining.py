@@ -47,28 +47,27 @@ class Examiner:
         self._stopping = threading.Event()
         self._thread: threading.Thread | None = None
         self._waiting: list[tuple[int, bytes]] = []
-        self._life, self._verdict = life, _NOT_YET
+        self.life, self._verdict = life, _NOT_YET
         self._step, self._asked_s, self._is_new = -1, 0.0, True
 
     def follow(self, life: Life) -> None:
         """Turn to a life that was saved, or to that of a new battery."""
         self.flush()
         self._waiting.clear()
-        self._life, self._is_new = life, life.time_s == 0
+        self.life, self._is_new = life, life.time_s == 0
         kept = not self._why_not and self._history.exists() and load_verdict(self._findings, life.battery)
         self._verdict = kept or _NOT_YET
         self._step, self._asked_s = -1, min(self._verdict.time_s, life.time_s)
 
-    @property
     def verdict(self) -> Verdict:
         if self._why_not:
             return Verdict(f"There is no diagnosis: {self._why_not}.")
         verdict = self._verdict  # one that was under way may be of the battery before
-        return verdict if verdict.battery == self._life.battery else _NOT_YET
+        return verdict if verdict.battery == self.life.battery else _NOT_YET
 
     def add(self, sample: Sample, flags: Ints) -> None:
         """After the life has taken it. Never waits for a diagnosis."""
-        life = self._life
+        life = self.life
         if self._why_not == _EXPORTED and len(flags) > 1 and not self._has_said:
             self._has_said = True
             self._alerts.say(f"diagnosis: {_EXPORTED}")
@@ -105,12 +104,12 @@ class Examiner:
             self._alerts.failed("history", f"cannot write {self._history}: {error.strerror}; estimation goes on")
 
     def _ask(self, cells: int) -> None:
-        config, self._asked_s = self._config, self._life.time_s
+        config, self._asked_s = self._config, self.life.time_s
         request = {
             "model_path": str(preset_path(config.chemistry) if config.chemistry else config.model),
             "capacity_ah": self._capacity_ah,
             "history": str(self._history),
-            "battery": self._life.battery,
+            "battery": self.life.battery,
             "cells": cells,
             "time_s": self._asked_s,
         }
@@ -132,13 +131,13 @@ class Examiner:
             self._alerts.failed("diagnosis", f"{error}; it is tried again in six hours")
 
     def _say_news(self, verdict: Verdict) -> None:
-        known = {(each.cell, each.kind) for each in self.verdict.findings or ()}
+        known = {(each.cell, each.kind) for each in self.verdict().findings or ()}
         for each in verdict.findings or ():
             if (each.cell, each.kind) not in known:
                 self._alerts.say(f"finding: {each.advice}")
 
     def _note_firsts(self) -> None:
-        life, verdict = self._life, self.verdict
+        life, verdict = self.life, self.verdict()
         if verdict.days >= _SETTLED_DAYS:
             life.first_resistance_ohm = life.first_resistance_ohm or verdict.resistance_ohm
             if life.first_extra_leak_a is None:
@@ -146,7 +145,7 @@ class Examiner:
 
     def report(self) -> dict[str, Any]:
         """The findings, and the life figures with those that rest on a diagnosis."""
-        life, verdict = self._life, self.verdict
+        life, verdict = self.life, self.verdict()
         first_ohm, ohm = life.first_resistance_ohm, verdict.resistance_ohm
         figures = {
             "made_on": self._config.made_on,

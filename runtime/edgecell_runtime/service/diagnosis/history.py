@@ -1,10 +1,9 @@
 """Eight weeks of spot readings, in a file that is a ring.
 
-A row's time gives its place, so there is no index to damage. Its checksum starts from the battery's mark, so a torn row,
-a hole and another battery's row all fail it.
+A row's time gives its place, so there is no index to damage. Its checksum starts from the battery's mark, so a torn
+row, a hole and another battery's row all fail it.
 """
 
-import os
 import zlib
 from collections.abc import Sequence
 from itertools import groupby
@@ -44,7 +43,7 @@ def _check(body: bytes, battery: int) -> bytes:
 
 def write_rows(path: Path, rows: Sequence[tuple[int, bytes]]) -> None:
     """Neighbours go in one write. Nothing waits for the disk."""
-    with open(os.open(path, os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666), "wb") as file:
+    with path.open("r+b" if path.exists() else "wb") as file:
         for _, run in groupby(enumerate(rows), lambda each: each[1][0] - each[0]):
             places, parts = zip(*(row for _, row in run), strict=True)
             file.seek(places[0] * len(parts[0]))

@@ -1,4 +1,4 @@
-"""Diagnose a history. This runs as a process of its own, from a request on standard input to a verdict on its output."""
+"""Diagnose a history. As a process, it takes a request on standard input and prints the verdict."""
 
 import json
 import os
@@ -58,5 +58,5 @@ def _chill(model: CellModel, log: Log) -> float:
 
 if __name__ == "__main__":
     if hasattr(os, "nice"):
-        os.nice(19)
+        os.nice(10)
     print(text_of(judged(**json.load(sys.stdin))))

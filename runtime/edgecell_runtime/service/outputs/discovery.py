@@ -54,8 +54,16 @@ _LIFE: dict[str, tuple[str, str, dict[str, Any]]] = {
     "round_trip_efficiency": ("Round-trip efficiency", " * 100", _sensor(None, "%", 1)),
     "extra_leak_a": ("Worst cell's extra self-discharge", " * 1000", _sensor("current", "mA", 1)),
     "deep_discharges": ("Deep discharges", "", {"state_class": "total_increasing"}),
-    "extreme_temperature_s": ("Time at extreme temperatures", " / 3600", _sensor("duration", "h", 1, "total_increasing")),
-    "extreme_charging_s": ("Time charging at extreme temperatures", " / 3600", _sensor("duration", "h", 1, "total_increasing")),
+    "extreme_temperature_s": (
+        "Time at extreme temperatures",
+        " / 3600",
+        _sensor("duration", "h", 1, "total_increasing"),
+    ),
+    "extreme_charging_s": (
+        "Time charging at extreme temperatures",
+        " / 3600",
+        _sensor("duration", "h", 1, "total_increasing"),
+    ),
 }
 _BINARY = {"charge_switch": "Charge switch", "discharge_switch": "Discharge switch", "balancing": "Balancing"}
 _LONGEST_STATE = 255  # that Home Assistant takes
@@ -87,7 +95,9 @@ def discovery(
         topics = [{"topic": topic_of(each, "status")} for each in (name, bank)]
         available, device["via_device"] = {"availability": topics, "availability_mode": "all"}, f"edgecell_{bank}"
     entities = {key: state | available | message for key, message in _readings(report)}
-    entities |= {key: state | message for key, message in (*_faults(report), *_findings(report))}  # these show while lost
+    entities |= {
+        key: state | message for key, message in (*_faults(report), *_findings(report))
+    }  # these show while lost
     for message in entities.values():
         if "json_attributes_template" in message:
             message["json_attributes_topic"] = state["state_topic"]

@@ -40,7 +40,7 @@ _TIMES: tuple[_Figure, ...] = (
 _LIFE: tuple[_Figure, ...] = (
     ("capacity_ah", "Measured capacity", 1, "{:,.4g} Ah"),
     ("resistance_ohm", "Resistance", 1000, "{:,.1f} mΩ"),
-    ("power_capability", "Power, of the first", 100, "{:.0f}%"),
+    ("power_capability", "Power capability", 100, "{:.0f}%"),
     ("round_trip_efficiency", "Round trip", 100, "{:.0f}%"),
     ("extra_leak_a", "Worst extra leak", 1000, "{:z.1f} mA"),
     ("cycles", "Full cycles", 1, "{:,.0f}"),
@@ -49,11 +49,15 @@ _LIFE: tuple[_Figure, ...] = (
     ("deep_discharges", "Deep discharges", 1, "{}"),
     ("extreme_temperature_s", "Too hot or cold", 1 / 3600, "{:,.1f} h"),
     ("extreme_charging_s", "Charged hot or cold", 1 / 3600, "{:,.1f} h"),
-    ("watched_s", "Watched for", 1 / 86400, "{:,.0f} days"),
+    ("watched_s", "Days watched", 1 / 86400, "{:,.0f}"),
     ("made_on", "Made", 1, "{}"),
     ("in_service_on", "In service since", 1, "{}"),
 )
-_CELL_FIGURES = (("capacity_ah", "Capacity, Ah", 1), ("extra_resistance_ohm", "Extra mΩ", 1e3), ("leak_a", "Leak, mA", 1e3))
+_CELL_FIGURES = (
+    ("capacity_ah", "Capacity, Ah", 1),
+    ("extra_resistance_ohm", "Extra mΩ", 1e3),
+    ("leak_a", "Leak, mA", 1e3),
+)
 
 
 class View(NamedTuple):
@@ -80,7 +84,9 @@ def document_of(whole: View, packs: Sequence[View], gap_s: float) -> str:
         body += f"<section><h2>The last day</h2>{charts_of(whole.day, gap_s)}</section>"
     for number, each in enumerate(packs, 1):
         day = charts_of(each.day, gap_s) if each.day else ""
-        body += f'<section id="pack-{number}"><h2>{escape(each.name)}</h2>{_now(each)}{day}{_details(each, 3)}</section>'
+        body += (
+            f'<section id="pack-{number}"><h2>{escape(each.name)}</h2>{_now(each)}{day}{_details(each, 3)}</section>'
+        )
     if not packs and (details := _details(whole, 2)):
         body += f"<section>{details}</section>"
     return (
@@ -99,7 +105,9 @@ def _shown(value: Any, scale: float, form: str) -> str:
 
 def _tiles(values: dict[str, Any], figures: Iterable[_Figure], style: str) -> str:
     tiles = (
-        f"<div><dt>{name}</dt><dd>{_shown(values[key], *how)}</dd></div>" for key, name, *how in figures if key in values
+        f"<div><dt>{name}</dt><dd>{_shown(values[key], *how)}</dd></div>"
+        for key, name, *how in figures
+        if key in values
     )
     return f'<dl class="{style}">{"".join(tiles)}</dl>'
 
@@ -113,8 +121,10 @@ def _now(view: View) -> str:
         return "<p>Waiting for the first reading.</p>"
     lost = _is_lost(report)
     troubles = ["There is no reading. Check the BMS and its cable."] * lost
-    troubles += [f"These figures are without {name}: {why}." for name, why in report.get("left_out_packs", {}).items()]
-    if failing := [each for each in report["failing"] if not (lost and each == "source")]:
+    left_out = report.get("left_out_packs", {})
+    troubles += [f"These figures are without {name} ({why})." for name, why in left_out.items()]
+    told = ["source"] * lost + [f"{name}: source" for name in left_out]
+    if failing := [each for each in report["failing"] if each not in told]:
         troubles.append(f"Failing: {', '.join(failing)}.")
     troubles += [f"{each[:1].upper()}{each[1:]}." for each in report.get("flags") or ()]
     said = f'<p class="trouble">{"<br>".join(map(escape, troubles))}</p>' if troubles else ""
@@ -178,19 +188,21 @@ def _cells(view: View) -> str:
     cells = verdict.cells if len(verdict.cells) == len(volts) else ()
     columns = [each for each in _CELL_FIGURES if any(getattr(cell, each[0]) is not None for cell in cells)]
     marked = {each.cell + i for each in verdict.findings or () for i in range(1 + (each.kind == "sense_wire"))}
-    rows = []
+    rows, figures = [], [_column(cells, key, scale) for key, _, scale in columns]
     for i, (voltage_v, soc) in enumerate(zip(volts, socs, strict=True)):
-        slow = [_with_sigma(cells[i], key, scale) for key, _, scale in columns]
+        slow = [each[i] for each in figures]
         number = f"{i + 1}{' !' * (i + 1 in marked)}"
         rows.append((i + 1 in marked, (number, _bar(soc), _shown(voltage_v, 1, "{:.3f}"), *slow)))
     note = '<p class="note">± is one sigma. Resistance and leak are beyond the middle cell\'s. ! has a finding.</p>'
     return _table(("Cell", "Charge", "Volts", *(name for _, name, _ in columns)), rows) + note * bool(columns)
 
 
-def _with_sigma(cell: CellFigures, key: str, scale: float) -> str:
-    """To the first digit of its sigma."""
-    value, sigma = getattr(cell, key), getattr(cell, f"{key}_sigma")
-    if value is None or not sigma:
-        return _shown(value, scale, "{:z.3g}")
-    digits = min(max(-math.floor(math.log10(sigma * scale)), 0), 3)
-    return f"{value * scale:z.{digits}f} <small>±{sigma * scale:.{digits}f}</small>"
+def _column(cells: Sequence[CellFigures], key: str, scale: float) -> list[str]:
+    """All to the first digit of the middle sigma."""
+    pairs = [(getattr(each, key), getattr(each, f"{key}_sigma")) for each in cells]
+    sigmas = sorted(sigma * scale for _, sigma in pairs if sigma) or [1.0]
+    form = f"{{:z.{min(max(-math.floor(math.log10(sigmas[len(sigmas) // 2])), 0), 3)}f}}"
+    return [
+        _shown(value, scale, form) + (f" <small>±{_shown(sigma, scale, form)}</small>" if sigma else "")
+        for value, sigma in pairs
+    ]

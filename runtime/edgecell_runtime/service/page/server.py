@@ -99,7 +99,9 @@ class StatusPage:
 
 def _bound(page: Page) -> socket.socket:
     try:
-        return socket.create_server((page.host, page.port), family=socket.AF_INET6 if ":" in page.host else socket.AF_INET)
+        return socket.create_server(
+            (page.host, page.port), family=socket.AF_INET6 if ":" in page.host else socket.AF_INET
+        )
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise InputError(f"page.port {page.port} is taken by another program; choose another") from error

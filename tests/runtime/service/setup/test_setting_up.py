@@ -45,7 +45,7 @@ def test_each_kind_is_found_and_its_configuration_runs(kind, serve, tmp_path, ca
     assert abs(report["soc"] - 0.6) < 2 * max(report["cell_soc_sigma"]) and report["failing"] == []
     assert (report["bms_soc"], report["current_a"]) == pytest.approx((0.6, -20), rel=0.011)
     written = [path.read_bytes() for path in tmp_path.rglob("*.*")]
-    assert len(written) == 5  # the configuration twice, the unit, the state and the log
+    assert len(written) == 6  # the configuration twice, the unit, the state, the history and the log
     assert not any(PASSWORD[:6] in each for each in (*written, "".join(shown).encode()))
 
 
