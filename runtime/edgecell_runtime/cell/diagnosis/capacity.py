@@ -32,7 +32,7 @@ def capacity_of_middle(model: CellModel, rows: Rows, drop_v: Floats, shares: Sha
     idle_a = np.abs(rows.current_a[rows.current_a != 0]).min(initial=model.capacity_ah / 50) / 2  # a dead band's
     unsure_a = np.where(rows.mean_a == 0, idle_a / 4, _OFFSET * np.quantile(np.abs(rows.current_a), 0.999))
     unsure_ah, found = np.cumsum(unsure_a * rows.read_s) / 3600, []
-    for first, last in sweeps_of(rows.charge_ah, model.capacity_ah):
+    for first, last in sweeps_of(rows, model.capacity_ah):
         # A rest after the sweep shows its end best.
         edges = np.unique(np.linspace(first, last + 1, _PICKED).astype(int))
         picked = [start + int(sigma[start:end].argmin()) for start, end in itertools.pairwise(edges)]

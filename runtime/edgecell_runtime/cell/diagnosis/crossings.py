@@ -41,8 +41,17 @@ class Crossings:
     doubt: Floats  # the share of the voltage's rise that may not be the curve's
 
 
-def sweeps_of(charge_ah: Floats, capacity_ah: float) -> Iterator[tuple[int, int]]:
-    """The first and last row of each charge and discharge."""
+def sweeps_of(rows: Rows, capacity_ah: float) -> Iterator[tuple[int, int]]:
+    """The first and last row of each charge and discharge. None spans a gap in which the pack was used."""
+    return _sweeps_between(rows.charge_ah, rows.breaks, capacity_ah)
+
+
+def _sweeps_between(charge_ah: Floats, breaks: Ints, capacity_ah: float) -> Iterator[tuple[int, int]]:
+    for start, part_ah in zip((0, *breaks.tolist()), np.split(charge_ah, breaks), strict=True):
+        yield from ((start + first, start + last) for first, last in _sweeps(part_ah, capacity_ah))
+
+
+def _sweeps(charge_ah: Floats, capacity_ah: float) -> Iterator[tuple[int, int]]:
     steps = np.sign(np.diff(charge_ah, prepend=charge_ah[0]))
     moving = np.flatnonzero(steps)
     turns = [0, *moving[:-1][np.diff(steps[moving]) != 0].tolist(), len(charge_ah) - 1]
@@ -65,7 +74,8 @@ def deepest_ah(rows: Rows, capacity_ah: float) -> float:
     heavy_a = rows.mean_a * (np.abs(rows.mean_a) > 0.05 * np.abs(rows.mean_a).max())
     charge_ah = np.cumsum(heavy_a * rows.read_s) / 3600
     return max(
-        (abs(charge_ah[last] - charge_ah[first]) for first, last in sweeps_of(charge_ah, capacity_ah)), default=0
+        (abs(charge_ah[last] - charge_ah[first]) for first, last in _sweeps_between(charge_ah, rows.gaps, capacity_ah)),
+        default=0,
     )
 
 
@@ -81,7 +91,7 @@ def crossings_of(
     left_v += columns[LOADS][-1] * rows.followed(rows.mean_a, _SLOW_S) / capacity_ah + 0.3 * smooth_v
     offset_a, read_h = _OFFSET * np.quantile(np.abs(rows.current_a), 0.999), np.cumsum(rows.read_s) / 3600
     found = []
-    for number, (first, last) in enumerate(sweeps_of(rows.charge_ah, capacity_ah)):
+    for number, (first, last) in enumerate(sweeps_of(rows, capacity_ah)):
         part, sign = np.s_[first : last + 1], np.sign(rows.charge_ah[last] - rows.charge_ah[first])
         moved_ah = sign * (rows.charge_ah[part] - rows.charge_ah[first])
         bands, passed_ah, edges_ah = _passings(sign * voltage_v[part] / band_v, moved_ah, capacity_ah)

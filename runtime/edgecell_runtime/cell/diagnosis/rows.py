@@ -16,6 +16,8 @@ from edgecell_runtime.log import Log
 _MOST_ROWS = 40_000
 _LEAST_STEP_S = 10.0
 _LEAST_DAYS = 5  # for the sensor's offset
+_MOST_OFFSET = 0.03  # of its largest reading
+_UNSEEN, _SETTLED_ROWS = 0.15, 10  # how far the SOC moves over a break, and how soon that shows
 _MOST_C_RATE = 50.0
 _DEAD = 0.5  # of a cell's readings; with more that are implausible, it is left out
 
@@ -34,6 +36,8 @@ class Rows:
     soc: Floats
     soc_sigma: Floats
     temperature_c: Floats
+    gaps: Ints  # the rows that follow one
+    breaks: Ints  # those in which the pack was used
 
     def followed(self, values: Floats, time_constant_s: float) -> Floats:
         return followed(values, np.diff(self.time_s, prepend=0) / time_constant_s)
@@ -84,10 +88,16 @@ def rows_of(model: CellModel, whole: Log, usable: Bools, cells: Bools) -> Rows:
         temperature_c = whole.temperature_c[at].reshape(len(at), -1).mean(axis=1)
     voltage_v, current_a = log.voltage_v[kept], log.current_a[kept]
     middle = Log(time_s, np.median(voltage_v, axis=1), current_a, temperature_c, charge_ah)
-    soc, sigma = _socs(model, middle, read_s < np.diff(time_s, prepend=0) / 2)
+    gaps = np.flatnonzero(read_s < np.diff(time_s, prepend=0) / 2)
+    soc, sigma = _socs(model, middle, gaps)
+    later = np.minimum(gaps + _SETTLED_ROWS, len(soc) - 1)
+    breaks = gaps[
+        np.abs(soc[later] - soc[gaps - 1] - (charge_ah[later] - charge_ah[gaps]) / model.capacity_ah) > _UNSEEN
+    ]
     # A reading of exactly zero comes from a dead band, which hides the offset too.
     reading_h = np.cumsum(read_s * (mean_a != 0)) / 3600
-    offset_a = _offset_a(time_s, charge_ah, reading_h, model.capacity_ah * soc, model.capacity_ah * sigma)
+    offset_a = _offset_a(time_s, charge_ah, reading_h, model.capacity_ah * soc, model.capacity_ah * sigma, breaks)
+    offset_a = float(np.sign(offset_a) * min(abs(offset_a), _MOST_OFFSET * np.abs(current_a).max()))
     charge_ah, mean_a = charge_ah - offset_a * reading_h, mean_a - offset_a * (mean_a != 0)
     return Rows(
         log,
@@ -102,10 +112,14 @@ def rows_of(model: CellModel, whole: Log, usable: Bools, cells: Bools) -> Rows:
         soc,
         sigma,
         temperature_c,
+        gaps,
+        breaks,
     )
 
 
-def _offset_a(time_s: Floats, charge_ah: Floats, reading_h: Floats, held_ah: Floats, sigma_ah: Floats) -> float:
+def _offset_a(
+    time_s: Floats, charge_ah: Floats, reading_h: Floats, held_ah: Floats, sigma_ah: Floats, breaks: Ints
+) -> float:
     """The current sensor's, from how the count drifts between each day's surest SOC and the next day's."""
     days = np.split(np.arange(len(time_s)), thinned(time_s, 86400)[:-1] + 1)
     at = np.array([day[sigma_ah[day].argmin()] for day in days])
@@ -116,10 +130,11 @@ def _offset_a(time_s: Floats, charge_ah: Floats, reading_h: Floats, held_ah: Flo
         np.diff(charge_ah[at]) - moved_ah,
         1 / (sigma_ah[at][1:] ** 2 + sigma_ah[at][:-1] ** 2 + (0.2 * moved_ah) ** 2),
     )
+    weights *= np.diff(np.searchsorted(breaks, at, side="right")) == 0
     return float((weights * hours) @ drift_ah / max((weights * hours) @ hours, 1e-12))
 
 
-def _socs(model: CellModel, log: Log, gaps: Bools) -> tuple[Floats, Floats]:
+def _socs(model: CellModel, log: Log, gaps: Ints) -> tuple[Floats, Floats]:
     known = known_of(log, counted=True)
     assert known.flags is not None
     known.flags[gaps] = 0

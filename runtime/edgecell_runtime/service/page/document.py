@@ -105,8 +105,8 @@ def _shown(value: Any, scale: float, form: str) -> str:
 
 def _tiles(values: dict[str, Any], figures: Iterable[_Figure], style: str) -> str:
     tiles = (
-        f"<div><dt>{name}</dt><dd>{_shown(values[key], *how)}</dd></div>"
-        for key, name, *how in figures
+        f"<div><dt>{name}</dt><dd>{_shown(values[key], scale, form)}</dd></div>"
+        for key, name, scale, form in figures
         if key in values
     )
     return f'<dl class="{style}">{"".join(tiles)}</dl>'
@@ -193,7 +193,7 @@ def _cells(view: View) -> str:
         slow = [each[i] for each in figures]
         number = f"{i + 1}{' !' * (i + 1 in marked)}"
         rows.append((i + 1 in marked, (number, _bar(soc), _shown(voltage_v, 1, "{:.3f}"), *slow)))
-    note = '<p class="note">± is one sigma. Resistance and leak are beyond the middle cell\'s. ! has a finding.</p>'
+    note = '<p class="note">± is two sigmas. Resistance and leak are beyond the middle cell\'s. ! has a finding.</p>'
     return _table(("Cell", "Charge", "Volts", *(name for _, name, _ in columns)), rows) + note * bool(columns)
 
 
@@ -203,6 +203,6 @@ def _column(cells: Sequence[CellFigures], key: str, scale: float) -> list[str]:
     sigmas = sorted(sigma * scale for _, sigma in pairs if sigma) or [1.0]
     form = f"{{:z.{min(max(-math.floor(math.log10(sigmas[len(sigmas) // 2])), 0), 3)}f}}"
     return [
-        _shown(value, scale, form) + (f" <small>±{_shown(sigma, scale, form)}</small>" if sigma else "")
+        _shown(value, scale, form) + (f" <small>±{_shown(sigma, 2 * scale, form)}</small>" if sigma else "")
         for value, sigma in pairs
     ]

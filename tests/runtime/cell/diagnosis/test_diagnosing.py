@@ -146,6 +146,12 @@ def test_a_nameplate_that_is_far_too_small_is_set_aside():
     assert kinds(wrong) == kinds(right) and "set aside" in wrong.notes[0]
 
 
+def test_charges_that_were_not_logged_do_not_join_the_discharges():
+    log = pack("nmc", days=6, ah=89)
+    found = diagnose_log(MODELS["nmc"], log.select(log.current_a < 0))
+    assert found.cells[1].capacity_share == pytest.approx(0.89, abs=0.02) and not found.notes
+
+
 def test_what_cannot_be_diagnosed_is_refused(cell_model):
     log = pack("lfp", days=1)
     with pytest.raises(InputError, match="--cells 4"):
