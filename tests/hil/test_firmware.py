@@ -94,6 +94,7 @@ def test_a_thousand_link_faults_change_no_answer_and_count_no_sample_twice(firmw
     assert injector.injected.total() >= 1000 and min(injector.injected.values()) > 100
 
 
+@pytest.mark.long
 def test_it_builds_without_a_warning_and_survives_any_bytes_under_sanitizers(cell_model, tmp_path):
     program = tmp_path / "sanitized"
     arguments = [*write_firmware(cell_model, tmp_path, cells=2), tmp_path / "ec_port_host.c"]
@@ -114,6 +115,7 @@ def test_it_builds_without_a_warning_and_survives_any_bytes_under_sanitizers(cel
 
 
 @pytest.mark.skipif(not shutil.which("arm-none-eabi-gcc"), reason="needs gcc-arm-none-eabi")
+@pytest.mark.long
 def test_32_cells_take_under_half_the_ram_of_a_16_kib_cortex_m0(cell_model, tmp_path):
     image = tmp_path / "firmware.o"
     arguments = write_firmware(cell_model, tmp_path, cells=32)

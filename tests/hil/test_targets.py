@@ -32,6 +32,7 @@ def test_a_cortex_m0_answers_as_the_host_does_through_a_reset(cell_model):
 @pytest.mark.parametrize(
     ("target", "device"), [pytest.param("cortex-m0", "masterflex", marks=pytest.mark.long), ("host", "modbus-pump")]
 )
+@pytest.mark.long
 def test_the_flow_controller_drives_a_pump_through_its_driver(flow_model, tmp_path, target, device):
     (tmp_path / "s.toml").write_text(f'[flow]\nplant = "field"\nduration_s = 1000\n[pump]\ndevice = "{device}"')
     plan = replace(load_scenario(tmp_path / "s.toml"), faults=(Fault(kind="drop", on="voltage", at_s=900),))

@@ -37,6 +37,7 @@ def test_a_model_opens_whole(name, tmp_path):
     assert (tmp_path / "again.json").read_text() == (V1 / f"{name}.json").read_text()
 
 
+@pytest.mark.long
 def test_the_python_program_gives_its_results():
     done = subprocess.run([sys.executable, V1 / "program.py"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -85,6 +86,7 @@ def test_the_services_log_reads_back():
     assert log.current_a == pytest.approx(drive.current_a[:150])
 
 
+@pytest.mark.long
 def test_the_scenario_passes(tmp_path):
     assert [each.outcome for each in edgecell.hil(V1 / "scenario.toml", tmp_path).verdicts] == ["passed"] * 4
 

@@ -78,6 +78,7 @@ def test_estimate_names_a_dead_channel_and_leaves_it_out_of_the_pack(cli, drive,
     assert table("soc.csv")["soc_2"] == pytest.approx(truth[:, 1], abs=0.03)
 
 
+@pytest.mark.long
 def test_an_exported_model_estimates_a_pack_as_the_fixed_backend_does(cli, drive, cell_model_path):
     drive(cells=2)
     (model,) = json.loads(cli("export", cell_model_path, "-o", "c", "--json").out)["models"]
@@ -87,6 +88,7 @@ def test_an_exported_model_estimates_a_pack_as_the_fixed_backend_does(cli, drive
     assert {"soc_1", "soc_2", "soc_sigma_2", "health_2"} <= set(table("a.csv").dtype.names)
 
 
+@pytest.mark.long
 def test_hil_passes_the_right_model_and_exits_with_1_on_a_wrong_one(cli, drive, cell_model):
     drive()
     save_model(cell_model, "right.json")

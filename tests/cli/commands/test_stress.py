@@ -7,6 +7,7 @@ import edgecell
 from edgecell.main import main
 
 
+@pytest.mark.long
 def test_a_preset_meets_many_makes_and_the_report_keeps_its_name_as_text(tmp_path, capsys):
     path = tmp_path / "<b>&cell.json"
     edgecell.save_model(edgecell.preset("lfp", 100), path)

@@ -82,6 +82,7 @@ def test_counting_runs_without_the_learned_map(report, cell_model, tmp_path):
     assert cell_model.ocv(int(run_tool([tmp_path / "a.out"], tmp_path)) / 1e6, 25) == pytest.approx(3.8, abs=0.001)
 
 
+@pytest.mark.long
 def test_a_resized_model_exports_over_an_earlier_export_whatever_its_name(cell_model, tmp_path):
     models = {"lg_18650hg2": cell_model}  # at this length, a comment wraps within the mark of an exported file
     export_unmeasured("lg_18650hg2", cell_model, tmp_path)

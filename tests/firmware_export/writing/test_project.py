@@ -41,6 +41,7 @@ def test_the_manifest_ties_every_file_to_the_model_and_its_logs(exported, cell_m
 
 
 @needs_cmake
+@pytest.mark.long
 def test_cmake_builds_the_example_and_passes_the_self_test_on_the_host(exported, tmp_path):
     run("cmake", exported.directory, "-DCMAKE_C_FLAGS=-Wall -Wextra -Wconversion -Werror", cwd=tmp_path)
     run("cmake", "--build", ".", cwd=tmp_path)

@@ -144,6 +144,7 @@ def test_the_rbf_controller_learns_a_pump_whose_curve_has_changed_within_bounds(
     assert (controller.pump_scale, controller.learned.max()) == (3, 0.25)
 
 
+@pytest.mark.long
 def test_the_export_passes_its_self_test_and_its_graph_predicts(flow_model, rbf_flow_model, tmp_path):
     stack = replace(flow_model.stack, tail_soc=0.01, exponent=0.9, kinetics_v=2.0, exchange_a=30.0)
     control = replace(flow_model.control, max_flow_l_s=1.5, max_current_a=100.0)  # as a user may edit them

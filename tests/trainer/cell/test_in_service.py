@@ -61,6 +61,7 @@ def test_the_offset_and_each_cells_soc_are_found_and_later_days_are_covered(chem
     assert error < 2 * fit.model.provenance.scores["expected_soc_rmse"]
 
 
+@pytest.mark.long
 def test_unequal_cells_are_told_apart():
     soc = fitted("nmc").circuit.runs[0].soc
     assert np.ptp(soc, axis=0) / np.ptp(soc, axis=0).mean() == pytest.approx(

@@ -29,6 +29,7 @@ def test_a_preset_needs_a_known_chemistry_and_a_capacity(cli, tmp_path, argument
     assert (done.code, cause in done.err, (tmp_path / "m.json").exists()) == (2, True, False)
 
 
+@pytest.mark.long
 def test_the_report_opens_with_the_verdict_and_takes_the_fits_own_labels(cli, tmp_path):
     """The warm log moves a third more than the capacity that the fit finds, in a charge that the cell does not keep."""
     logs = [log for log in simulated_logs() if log.name in ("simulated-drive-25C", "simulated-drive-40C")]

@@ -62,6 +62,7 @@ def test_a_keithley_is_read_on_two_wires_at_its_rear(serve, fixed_path, monkeypa
         service.stop()
 
 
+@pytest.mark.long
 def test_a_board_is_read_through_its_sensor_functions(serve, cell_model, fixed_path, tmp_path):
     (tmp_path / "sensors.c").write_text(
         '#include "ec_port.h"\nint32_t ec_port_current_ua(void) { return -250000; }\n'
