@@ -54,7 +54,7 @@ esphome: install
 # aiobmsble's drivers, the service and `setup`, against a fake radio. It needs a later Python too, and no C core.
 bluetooth:
 	@$(call later_venv,$(BLUETOOTH_VENV),aiobmsble==$(AIOBMSBLE_VERSION) numpy pyserial pytest); \
-	PYTHONPATH=runtime:hil:tests/bluetooth OPENBLAS_NUM_THREADS=1 \
+	PYTHONPATH=runtime:hil:tests/bluetooth OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 \
 		$(BLUETOOTH_VENV)/bin/python -m pytest --confcutdir tests/bluetooth tests/bluetooth/check_*.py
 
 # Install, upgrade and uninstall both distributions in clean environments.
