@@ -75,7 +75,7 @@ def test_the_service_outlasts_a_phone_and_stops_within_a_connection(air, until, 
     assert abs(report["soc"] - 0.6) < 2 * max(report["cell_soc_sigma"])
     said = "".join(capfd.readouterr())
     assert "phone's app" in said and "PIN=..." in said
-    assert not any(PASSWORD in each for each in (said, *(path.read_text() for path in Path().rglob("*.*"))))
+    assert not any(PASSWORD in each for each in (said, *(path.read_text("latin-1") for path in Path().rglob("*.*"))))
 
 
 def test_several_boards_make_a_bank_that_goes_on_without_one(air, until):
