@@ -20,6 +20,7 @@ _LEAST_PERIOD_S = 86400.0
 _CHANGE = 0.08  # of the resistance; a cell that has changed by less is taken for steady
 _UNSTEADY, _LEAST_SIGMA = 0.15, 0.012  # a resistance varies with load and SOC, and so does its excess
 _STRAY_V = 0.0003  # that goes with the steps for other reasons, such as a balancer that they switch
+_SILENT = -0.7
 _SHOWN_STEPS = 400
 
 
@@ -72,7 +73,10 @@ def resistances_of(rows: Rows, capacity_ah: float) -> Resistances | None:
     return Resistances(
         mean_ohm * float(centre[0]),
         excess,
-        np.sqrt((sigma / centre) ** 2 + (_UNSTEADY * excess) ** 2 + _LEAST_SIGMA**2),
+        # A channel that hardly answers is coarse or frozen.
+        np.where(
+            excess < _SILENT, np.inf, np.sqrt((sigma / centre) ** 2 + (_UNSTEADY * excess) ** 2 + _LEAST_SIGMA**2)
+        ),
         np.array([days[each].mean() for each in periods]),
         ratios / np.maximum(middle(ratios, -1), 0.2) - 1,
         sigmas,
