@@ -79,8 +79,8 @@ def _cells(pack: Measured, count: int) -> Iterator[CellFigures]:
     ah, ohm = pack.capacity_ah, pack.resistances.middle_ohm if pack.resistances else math.nan
     share, share_sigma = 1 + pack.capacity.value, pack.capacity.sigma
 
-    def scaled(figure: Figure, by: float, by_sigma: float = 0) -> tuple[Floats, Floats]:
-        return figure.value * by, np.hypot(figure.sigma, figure.value * by_sigma) * by
+    def scaled(figure: Figure, by: float) -> tuple[Floats, Floats]:
+        return figure.value * by, figure.sigma * by
 
     capacity = share * ah, np.hypot(share_sigma, share * pack.capacity_sigma) * ah
     if count == 1 and pack.knows_capacity:
@@ -136,16 +136,10 @@ def _least_faults(pack: Measured) -> Iterator[tuple[Kind, str]]:
     for kind, (figure, text) in words.items():
         if np.isfinite(figure.sigma).any():
             least = least_shown(figure, kind)
-            in_ohm = pack.resistances and kind == "high_resistance"
-            yield (
-                kind,
-                text.format(least)
-                + (
-                    f", or {amount(1000 * least * pack.resistances.middle_ohm)} mΩ"
-                    if pack.resistances and in_ohm
-                    else ""
-                ),
-            )
+            shown = text.format(least)
+            if pack.resistances and kind == "high_resistance":
+                shown += f", or {amount(1000 * least * pack.resistances.middle_ohm)} mΩ"
+            yield kind, shown
 
 
 def _summary(found: list[Finding], unknown: dict[Kind, str]) -> str:

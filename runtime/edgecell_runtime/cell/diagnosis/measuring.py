@@ -6,7 +6,7 @@ import numpy as np
 
 from edgecell_runtime.arrays import Bools, Floats
 from edgecell_runtime.cell.diagnosis.capacity import NAMEPLATE_SIGMA, capacity_of_middle
-from edgecell_runtime.cell.diagnosis.crossings import crossings_of
+from edgecell_runtime.cell.diagnosis.crossings import Crossings, crossings_of
 from edgecell_runtime.cell.diagnosis.resistance import Resistances, resistances_of
 from edgecell_runtime.cell.diagnosis.results import MONTH_S
 from edgecell_runtime.cell.diagnosis.rows import Rows
@@ -55,18 +55,24 @@ def measured(model: CellModel, rows: Rows) -> Measured:
     rested = unloaded(rows, resistances)
     wires, least_wire_v = jumping_wires(rows, rested.voltage_v) if count > 1 else ([], np.inf)
 
-    def shares_with(offset_sigma_v: float) -> Shares | None:
-        voltage_v = _mended(rested.voltage_v, wires)
-        crossings = crossings_of(model, rows, voltage_v, rested.drop_v, model.capacity_ah) if count > 1 else None
+    def crossings_in(voltage_v: Floats) -> Crossings | None:
+        return crossings_of(model, rows, voltage_v, rested.drop_v, model.capacity_ah)
+
+    def shares_from(crossings: Crossings | None, offset_sigma_v: float) -> Shares | None:
         if crossings is None:
             return None
         return shares_of(crossings, model.capacity_ah, rows.time_s[-1], offset_sigma_v * cell_v / 3.3, cell_v)
 
+    shares = None
     if count > 1:
-        loose = shares_with(_LOOSE_V)
+        mended_v = _mended(rested.voltage_v, wires)
+        crossings = crossings_in(mended_v)
+        loose = shares_from(crossings, _LOOSE_V)
         offsets = (loose.values[:, OFFSET], loose.sigmas[:, OFFSET]) if loose else None
-        wires += steady_wires(model, rows, _mended(rested.voltage_v, wires), offsets)
-    shares = shares_with(_CHANNEL_V)
+        if steady := steady_wires(model, rows, mended_v, offsets):
+            wires += steady
+            crossings = crossings_in(_mended(rested.voltage_v, wires))
+        shares = shares_from(crossings, _CHANNEL_V)
     found_ah, sigma = capacity_of_middle(
         model, replace(rows, voltage_v=_mended(rows.voltage_v, wires)), rested.drop_v, shares
     )
